@@ -1,0 +1,3 @@
+"""stressrig: environmental stress tests, with acceleration factor and hazard live."""
+
+__version__ = "1.0.0"

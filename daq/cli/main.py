@@ -1,0 +1,55 @@
+"""The `stressrig` command: gathers the commands, and turns errors into one message and an exit status."""
+
+import importlib
+import io
+import pkgutil
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+import daq
+from daq.cli import commands
+from daq.cli.common import Exit, print_json
+from daq.errors import InputError, InstrumentError, StationError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stressrig {daq.__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def stressrig(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """Run HASS, HALT and temperature-humidity-bias tests. New here? Try: stressrig demo"""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run
+    try:
+        build_app()(arguments, prog_name="stressrig")
+    except (InputError, InstrumentError, StationError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        if "--json" in arguments:
+            print_json({"error": str(error)})
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.NO_VERDICT)
+    except Exception:
+        # Python's own status for a crash is 1, which here means that a unit failed.
+        traceback.print_exc()
+        sys.exit(Exit.NO_VERDICT)

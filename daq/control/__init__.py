@@ -1,0 +1,1 @@
+"""Stepper, interlocks and stop rules. Nothing here does I/O or reads a clock."""

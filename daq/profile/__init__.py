@@ -1,0 +1,1 @@
+"""Profile, rig and unit files, read into checked and immutable objects."""

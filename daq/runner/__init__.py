@@ -1,0 +1,1 @@
+"""The one place that awaits instruments: clock, run loop, guard and resume."""

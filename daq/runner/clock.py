@@ -1,0 +1,174 @@
+"""The one clock of a run: real, or jumping from deadline to deadline.
+
+On the virtual clock, time stands still while any task that it knows is busy. Such a task must wait for
+another only through the clock (`sleep_until`, `gather`), never on a lock whose holder is asleep.
+"""
+
+import asyncio
+import contextlib
+import heapq
+import itertools
+import time
+from collections.abc import Coroutine, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Bell:
+    """Ends one task's sleep early. A ring while it is awake ends its next sleep."""
+
+    def __init__(self) -> None:
+        self.rung = False
+        self.sleeper: asyncio.Future[None] | None = None
+
+
+class Clock:
+    """Real time."""
+
+    def now(self) -> float:
+        """Monotonic seconds."""
+        return time.monotonic()
+
+    def utc(self) -> datetime:
+        return datetime.now(UTC)
+
+    def slept(self) -> float:
+        """A total that grows by the time that the PC spends asleep, where `now` leaves that out."""
+        if hasattr(time, "CLOCK_BOOTTIME"):
+            return time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
+        return 0.0
+
+    def spawn(self, work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
+        return asyncio.create_task(work)
+
+    async def gather(self, works: Sequence[Coroutine[Any, Any, Result]]) -> list[Result]:
+        """Run side by side. All finish before the first error is raised."""
+        tasks = [self.spawn(work) for work in works]
+        try:
+            await self.join(tasks)
+        except asyncio.CancelledError:
+            for task in tasks:
+                task.cancel()
+            raise
+        errors = [error for task in tasks if (error := task.exception())]
+        if errors:
+            raise errors[0]
+        return [task.result() for task in tasks]
+
+    async def join(self, tasks: Sequence[asyncio.Task[Any]]) -> None:
+        if tasks:
+            await asyncio.wait(tasks)
+
+    async def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            await self.sleep_until(self.now() + seconds)
+
+    async def sleep_until(self, deadline: float, bell: Bell | None = None) -> None:
+        bell = bell or Bell()
+        if not bell.rung:
+            bell.sleeper = asyncio.get_running_loop().create_future()
+            try:
+                await self._wait(deadline, bell.sleeper)
+            finally:
+                bell.sleeper = None
+        bell.rung = False
+
+    def ring(self, bell: Bell) -> None:
+        bell.rung = True
+        if bell.sleeper is not None:
+            self._wake(bell.sleeper)
+
+    def _wake(self, sleeper: asyncio.Future[None]) -> None:
+        if not sleeper.done():
+            sleeper.set_result(None)
+
+    async def _wait(self, deadline: float, sleeper: asyncio.Future[None]) -> None:
+        timer = asyncio.get_running_loop().call_later(max(deadline - self.now(), 0), self._wake, sleeper)
+        try:
+            await sleeper
+        finally:
+            timer.cancel()
+
+
+class VirtualClock(Clock):
+    """Wakes one sleeper at a time, by deadline and then by arrival, so that one seed gives one result.
+
+    The task that first sleeps on it is its first participant; the others come from `spawn`.
+    `speed` holds it to that many simulated seconds a real second.
+    """
+
+    def __init__(self, speed: float | None = None, start: datetime | None = None) -> None:
+        self.speed = speed
+        self._start = start or datetime.now(UTC).replace(microsecond=0)
+        self._now = 0.0
+        self._busy = 1
+        self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
+        self._arrivals = itertools.count()
+        self._pace: asyncio.Handle | None = None
+        self._real_anchor = time.monotonic()
+
+    def now(self) -> float:
+        return self._now
+
+    def utc(self) -> datetime:
+        return self._start + timedelta(seconds=self._now)
+
+    def slept(self) -> float:
+        return 0.0
+
+    def spawn(self, work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
+        self._busy += 1
+        task = asyncio.create_task(work)
+        task.add_done_callback(lambda _: self._rest())
+        return task
+
+    async def join(self, tasks: Sequence[asyncio.Task[Any]]) -> None:
+        bell = Bell()
+        for task in tasks:
+            task.add_done_callback(lambda _: self.ring(bell))
+        while not all(task.done() for task in tasks):
+            await self.sleep_until(float("inf"), bell)
+
+    def _wake(self, sleeper: asyncio.Future[None]) -> None:
+        # It queues for the present instant, so it runs once the busy tasks have finished, in any order.
+        heapq.heappush(self._sleepers, (self._now, next(self._arrivals), sleeper))
+        self._plan()
+
+    async def _wait(self, deadline: float, sleeper: asyncio.Future[None]) -> None:
+        if deadline != float("inf"):
+            heapq.heappush(self._sleepers, (max(deadline, self._now), next(self._arrivals), sleeper))
+        self._rest()
+        try:
+            await sleeper
+        finally:
+            if sleeper.cancelled():
+                self._busy += 1
+
+    def _rest(self) -> None:
+        self._busy -= 1
+        self._plan()
+
+    def _plan(self) -> None:
+        if self._pace is not None:
+            self._pace.cancel()
+        self._pace = None if self._busy else asyncio.get_running_loop().call_soon(self._advance)
+
+    def _advance(self) -> None:
+        with contextlib.suppress(IndexError):
+            while self._sleepers[0][2].done():
+                heapq.heappop(self._sleepers)
+        if self._busy or not self._sleepers:
+            return
+        deadline, _, sleeper = self._sleepers[0]
+        if self.speed and deadline > self._now:
+            due = self._real_anchor + (deadline - self._now) / self.speed
+            if due > time.monotonic():
+                self._pace = asyncio.get_running_loop().call_later(due - time.monotonic(), self._advance)
+                return
+            self._real_anchor = max(due, time.monotonic() - 1.0)
+        heapq.heappop(self._sleepers)
+        self._now = deadline
+        self._busy += 1
+        sleeper.set_result(None)

@@ -1,0 +1,1 @@
+"""Async drivers for chambers, tables, supplies, loads, meters and switches."""

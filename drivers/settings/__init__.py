@@ -1,0 +1,1 @@
+"""What every settings file shares: quantities with units, strict keys, and errors that name the line."""

@@ -1,0 +1,1 @@
+"""Ready profiles, simulated rigs, register maps and example data."""

@@ -1,0 +1,1 @@
+"""Simulated chambers, instruments and units, reached only over their wire protocols."""
