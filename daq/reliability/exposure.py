@@ -1,0 +1,273 @@
+"""Equivalent hours of use from measured conditions, in constant time and bounded state for each sample.
+
+docs/exposure.md states the rules in full.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.reliability.acceleration import CycleModel, Level, Model, RateModel, Stresses
+from daq.reliability.rainflow import Cycle, Rainflow
+
+__all__ = ["Exposure", "Model", "Stresses", "valid_readings"]
+
+Json = dict[str, Any]
+Array = NDArray[np.float64]
+
+# Outside these a number is a logger's code for a fault, such as -999 or 9.9e37, and not a reading.
+_PLAUSIBLE = {
+    "temperature": (-273.0, 900.0),
+    "humidity": (-5.0, 105.0),
+    "vibration": (-1.0, 900.0),
+    "voltage": (-1e6, 1e6),
+}
+_MAX_LOG_FACTOR = 300.0  # keeps every total a finite number
+_LONGEST_SWING_S = 12 * 3600.0  # a weekend between two screens is not a slow cycle
+_DAY_S = 86400.0
+
+
+def _within_range(name: str, level: Level) -> Level:
+    if name == "humidity":
+        return np.minimum(np.maximum(level, 0.0), 100.0)
+    if name == "vibration":
+        return np.maximum(level, 0.0)
+    return abs(level) if name == "voltage" else level
+
+
+def _valid_reading(name: str, level: float | None) -> float | None:
+    low, high = _PLAUSIBLE[name]
+    return float(_within_range(name, level)) if level is not None and low < level < high else None
+
+
+def valid_readings(name: str, levels: Array) -> Array:
+    """A stress's column as the models see it: NaN wherever there is no valid reading."""
+    low, high = _PLAUSIBLE[name]
+    return np.where((low < levels) & (levels < high), _within_range(name, levels), np.nan)
+
+
+def _mean_factor(model: RateModel, before: Stresses, after: Stresses) -> Level:
+    """The factor over the time between two samples."""
+    # Voltage and vibration may have switched at any moment in between, so only the lower level is certain.
+    for name in model.needs & {"vibration", "voltage"}:
+        lower = {name: np.minimum(getattr(before, name), getattr(after, name))}
+        before, after = before._replace(**lower), after._replace(**lower)
+    first, second = model.log_factor(before), model.log_factor(after)
+    # The logarithmic mean: on a ramp the factor grows exponentially, and a trapezoid would credit too much.
+    rise = abs(second - first) + 1e-300
+    return np.exp(np.minimum(np.maximum(first, second), _MAX_LOG_FACTOR)) * -np.expm1(-rise) / rise
+
+
+class _Steady:
+    """Integrates a model that gives a factor for each moment."""
+
+    def __init__(self, model: RateModel) -> None:
+        self.model = model
+        self.measured_s = 0.0
+        self._equivalent_s = 0.0
+
+    def add(self, seconds: float, before: Stresses | None, after: Stresses) -> None:
+        if before is not None:
+            self.measured_s += seconds
+            self._equivalent_s += seconds * float(_mean_factor(self.model, before, after))
+
+    def extend(self, measured_s: Array, before: Stresses, after: Stresses) -> None:
+        self.measured_s += float(measured_s.sum())
+        self._equivalent_s += float(np.nansum(measured_s * _mean_factor(self.model, before, after)))
+
+    def figures(self, now: Stresses | None) -> Json:
+        factor = None if now is None else math.exp(min(self.model.log_factor(now), _MAX_LOG_FACTOR))
+        return {"equivalent_hours": self._equivalent_s / 3600, "acceleration_factor_now": factor}
+
+    def state(self) -> Json:
+        return {"measured_s": self.measured_s, "equivalent_s": self._equivalent_s}
+
+    def restore(self, state: Json) -> None:
+        self.measured_s, self._equivalent_s = state["measured_s"], state["equivalent_s"]
+
+
+@dataclass
+class _Tally:
+    cycles: float = 0.0
+    severity: float = 0.0
+    severity_squared: float = 0.0
+
+    def count(self, repeats: float, severity: float) -> None:
+        self.cycles += repeats
+        self.severity += repeats * severity
+        self.severity_squared += repeats * severity * severity
+
+
+@dataclass
+class _Swings:
+    """How long the cycling has taken, on the clock of measured time."""
+
+    first_began_s: float | None = None
+    last_began_s: float = 0.0
+    finished_s: float = 0.0
+    longest_s: float = 0.0
+
+    def begin(self, now_s: float, limit_s: float) -> None:
+        if self.first_began_s is None:
+            self.first_began_s = now_s
+        else:
+            lasted_s = min(now_s - self.last_began_s, limit_s)
+            self.finished_s += lasted_s
+            self.longest_s = max(self.longest_s, lasted_s)
+        self.last_began_s = now_s
+
+    def cycling_s(self, now_s: float, limit_s: float) -> float:
+        if self.first_began_s is None:
+            return 0.0
+        under_way_s = now_s - self.last_began_s
+        if not self.longest_s:
+            return min(under_way_s, limit_s)
+        # In a periodic trace the two ends make up one swing, wherever it was cut. More than that is idling.
+        return self.finished_s + min(self.first_began_s + under_way_s, self.longest_s)
+
+
+class _Cycling:
+    """Sums a model's damage over rainflow cycles (Miner's rule)."""
+
+    def __init__(self, model: CycleModel) -> None:
+        self.model = model
+        self.measured_s = 0.0
+        self._closed = _Tally()
+        self._swings = _Swings()
+        self._swing_limit_s = max(_LONGEST_SWING_S, _DAY_S / model.use_cycles_per_day)
+        self._rainflow = Rainflow(model.gate, lambda cycle: self._count(self._closed, cycle))
+
+    def _count(self, tally: _Tally, cycle: Cycle) -> None:
+        tally.count(cycle.repeats, self.model.severity(cycle.low, cycle.high))
+
+    def add(self, seconds: float, before: Stresses | None, after: Stresses) -> None:
+        if before is not None:
+            self.measured_s += seconds
+        if self._rainflow.add(after.temperature):
+            self._swings.begin(self.measured_s, self._swing_limit_s)
+
+    def extend(self, measured_s: Array, before: Stresses, after: Stresses) -> None:
+        clock = self.measured_s + np.cumsum(measured_s)
+        valid = ~np.isnan(after.temperature)
+        for now_s, temperature in zip(clock[valid].tolist(), after.temperature[valid].tolist(), strict=True):
+            if self._rainflow.add(temperature):
+                self._swings.begin(now_s, self._swing_limit_s)
+        self.measured_s = float(clock[-1])
+
+    def figures(self, now: Stresses | None) -> Json:
+        tally = replace(self._closed)
+        for cycle in self._rainflow.open_cycles():
+            self._count(tally, cycle)
+        cycling_s = self._swings.cycling_s(self.measured_s, self._swing_limit_s)
+        cycles_per_day = None
+        if cycling_s and tally.severity_squared:
+            # Each cycle weighs as much as its damage, so that a ripple does not set the frequency.
+            cycles_per_day = tally.severity * (tally.severity / tally.severity_squared) / cycling_s * _DAY_S
+        use_cycles = tally.severity * self.model.frequency_factor(cycles_per_day or math.inf)
+        hours = use_cycles * 24 / self.model.use_cycles_per_day
+        still_cycling = self.measured_s - self._swings.last_began_s <= 2 * (
+            self._swings.longest_s or math.inf
+        )
+        factor = hours * 3600 / cycling_s if cycling_s and still_cycling else 0.0
+        return {
+            "equivalent_hours": hours,
+            "acceleration_factor_now": None if now is None else factor,
+            "thermal_cycles": tally.cycles,
+            "cycles_per_day": cycles_per_day,
+        }
+
+    def state(self) -> Json:
+        return {
+            "measured_s": self.measured_s,
+            "closed": asdict(self._closed),
+            "swings": asdict(self._swings),
+            "rainflow": self._rainflow.state(),
+        }
+
+    def restore(self, state: Json) -> None:
+        self.measured_s = state["measured_s"]
+        self._closed, self._swings = _Tally(**state["closed"]), _Swings(**state["swings"])
+        self._rainflow.restore(state["rainflow"])
+
+
+def _if_complete(sample: Stresses, model: Model) -> Stresses | None:
+    return None if any(getattr(sample, name) is None for name in model.needs) else sample
+
+
+class Exposure:
+    """Accumulates each model's equivalent hours. Each is one failure mechanism: never add them up."""
+
+    def __init__(self, models: Mapping[str, Model]) -> None:
+        self._meters = {
+            name: _Cycling(model) if isinstance(model, CycleModel) else _Steady(model)
+            for name, model in models.items()
+        }
+        self._assumptions = {name: model.describe() for name, model in models.items()}
+        self._first_s: float | None = None
+        self._last_s = 0.0
+        self._last = Stresses()
+
+    def add(self, elapsed_s: float, stresses: Stresses) -> None:
+        """Take the next sample. Two samples at one time mark a step."""
+        if self._first_s is None:
+            self._first_s = self._last_s = float(elapsed_s)
+        seconds = max(float(elapsed_s) - self._last_s, 0.0)
+        sample = Stresses(*map(_valid_reading, Stresses._fields, stresses))
+        for meter in self._meters.values():
+            if _if_complete(sample, meter.model) is not None:
+                meter.add(seconds, _if_complete(self._last, meter.model), sample)
+        self._last_s, self._last = max(float(elapsed_s), self._last_s), sample
+
+    def extend(self, elapsed_s: Array, stresses: Stresses) -> None:
+        """`add` for many samples at once. Each stress is an array with NaN for no reading, or None."""
+        if not len(elapsed_s):
+            return
+        if self._first_s is None:
+            self._first_s = self._last_s = float(elapsed_s[0])
+        times = np.maximum.accumulate(np.append(self._last_s, elapsed_s))
+        columns = {}
+        for name, last, levels in zip(Stresses._fields, self._last, stresses, strict=True):
+            columns[name] = column = np.full(len(times), np.nan if last is None else last)
+            column[1:] = np.nan if levels is None else valid_readings(name, np.asarray(levels, dtype=float))
+        before = Stresses(*(column[:-1] for column in columns.values()))
+        after = Stresses(*(column[1:] for column in columns.values()))
+        for meter in self._meters.values():
+            missing = np.isnan(sum(columns[name] for name in meter.model.needs))
+            meter.extend(np.where(missing[:-1] | missing[1:], 0.0, np.diff(times)), before, after)
+        self._last_s = float(times[-1])
+        self._last = Stresses(*(_valid_reading(name, column[-1]) for name, column in columns.items()))
+
+    def gap(self) -> None:
+        """Nothing is known from the last sample to the next, so that time earns nothing."""
+        self._last = Stresses()
+
+    def summary(self) -> Json:
+        """`duration_h`, and each other figure by model name."""
+        duration_h = 0.0 if self._first_s is None else (self._last_s - self._first_s) / 3600
+        keys = "equivalent_hours acceleration_factor acceleration_factor_now measured_h thermal_cycles"
+        by_model: Json = {key: {} for key in (*keys.split(), "cycles_per_day")}
+        for name, meter in self._meters.items():
+            figures = meter.figures(_if_complete(self._last, meter.model))
+            figures["acceleration_factor"] = figures["equivalent_hours"] / duration_h if duration_h else 0.0
+            figures["measured_h"] = meter.measured_s / 3600
+            for key, figure in figures.items():
+                by_model[key][name] = figure
+        return {"duration_h": duration_h, **by_model, "assumptions": dict(self._assumptions)}
+
+    def state(self) -> Json:
+        """Plain JSON that shares nothing with this object."""
+        return {
+            "first_s": self._first_s,
+            "last_s": self._last_s,
+            "last": self._last._asdict(),
+            "models": {name: meter.state() for name, meter in self._meters.items()},
+        }
+
+    def restore(self, state: Json) -> None:
+        self._first_s, self._last_s, self._last = state["first_s"], state["last_s"], Stresses(**state["last"])
+        for name, meter in self._meters.items():
+            meter.restore(state["models"][name])
