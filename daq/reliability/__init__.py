@@ -1,0 +1,75 @@
+"""Life fits, acceleration and test design, on numpy and scipy.
+
+Each name is imported on first use, so that a live run pays only for what it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from daq.reliability.acceleration import (
+        Arrhenius,
+        CoffinManson,
+        InversePower,
+        ModifiedEyring,
+        NorrisLandzberg,
+        Peck,
+        Stresses,
+        cycle_factor,
+        cycling_factor,
+        steady_factor,
+    )
+    from daq.reliability.exposure import Exposure
+    from daq.reliability.fitting.life_fit import fit
+    from daq.reliability.hazard import estimate_hazard
+    from daq.reliability.life_data import LifeData
+    from daq.reliability.rainflow import count_cycles
+
+__all__ = [
+    "Arrhenius",
+    "CoffinManson",
+    "Exposure",
+    "InversePower",
+    "LifeData",
+    "ModifiedEyring",
+    "NorrisLandzberg",
+    "Peck",
+    "Stresses",
+    "count_cycles",
+    "cycle_factor",
+    "cycling_factor",
+    "estimate_hazard",
+    "fit",
+    "steady_factor",
+]
+_HOMES = {
+    "acceleration": [
+        "Arrhenius",
+        "CoffinManson",
+        "InversePower",
+        "ModifiedEyring",
+        "NorrisLandzberg",
+        "Peck",
+        "Stresses",
+        "cycle_factor",
+        "cycling_factor",
+        "steady_factor",
+    ],
+    "exposure": ["Exposure"],
+    "fitting.life_fit": ["fit"],
+    "hazard": ["estimate_hazard"],
+    "life_data": ["LifeData"],
+    "rainflow": ["count_cycles"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Maximum-likelihood fits of life data. `daq.reliability` lists the public names."""

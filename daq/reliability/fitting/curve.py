@@ -1,0 +1,112 @@
+"""What every fitted model can tell: the fraction failed and the hazard at any time, with bounds."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from daq.errors import InputError
+from daq.reliability.fitting.families import Family
+from daq.reliability.fitting.optimum import Estimate, Method, Optimum, Quantity, exp, normal_score
+from daq.reliability.fitting.sample import Sample, counted
+from daq.reliability.life_data import Floats, LifeData
+
+FIT_PER_HAZARD = 1e9  # failures in 10^9 hours
+_FEW_FAILURES = 5
+
+
+def check_time(time: float) -> float:
+    if not 0 < time < math.inf:
+        raise InputError(f"a time must be above zero, not {time:g}")
+    return time
+
+
+@dataclass(frozen=True, repr=False)
+class Curve(ABC):
+    family: Family
+    data: LifeData
+    top: Optimum
+    confidence: float
+    method: Method
+
+    fitted: ClassVar[bool] = True
+
+    @abstractmethod
+    def logs(self, theta: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """The logarithms of the survival and of the hazard."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.distribution}, loglik {self.loglik:.3f}>"
+
+    @property
+    def distribution(self) -> str:
+        return self.family.name
+
+    @property
+    def loglik(self) -> float:
+        return self.top.loglik
+
+    @property
+    def aic(self) -> float:
+        return 2 * (int(np.count_nonzero(self.top.covariance.diagonal())) - self.loglik)
+
+    def estimate(self, quantity: Quantity) -> Estimate:
+        return self.top.estimate(quantity, self.confidence, self.method)
+
+    def fraction_failed(self, time: float) -> Estimate:
+        times = np.array([check_time(time)], dtype=float)
+        log_cumulative = self.estimate(lambda theta: float(np.log(-self.logs(theta, times)[0][0])))
+        return log_cumulative.map(lambda value: -math.expm1(-exp(value)))
+
+    def hazard(self, time: float) -> Estimate:
+        times = np.array([check_time(time)], dtype=float)
+        return self.estimate(lambda theta: float(self.logs(theta, times)[1][0])).map(exp)
+
+    def bands(self, times: Floats) -> tuple[Floats, Floats]:
+        """For drawing: the fraction failed and the hazard, each as rows of value and Wald bounds."""
+
+        def both(theta: Floats) -> Floats:
+            log_survival, log_hazard = self.logs(theta, times)
+            return np.array([np.log(-log_survival), log_hazard])
+
+        theta = self.top.theta
+        with np.errstate(all="ignore"):
+            slopes = np.array([both(theta + h) - both(theta - h) for h in 1e-6 * np.eye(len(theta))]) / 2e-6
+            variance = np.einsum("iab,ij,jab->ab", slopes, self.top.covariance, slopes)
+            margin, middle = normal_score(self.confidence) * np.sqrt(variance), both(theta)
+            rows = np.exp([middle, middle - margin, middle + margin])
+            return -np.expm1(-rows[:, 0]), rows[:, 1]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the reader should know before trusting the numbers."""
+        sample, notes = Sample(self.data), []
+        if sample.failures < _FEW_FAILURES:
+            notes.append(f"This rests on only {sample.failures} failures: go by the bounds, not the values.")
+        if sample.dead_on_arrival:
+            notes.append(f"Left out: {counted(sample.dead_on_arrival, 'failure')} at time zero.")
+        return notes
+
+    def at_time(self, time: float) -> dict[str, Any]:
+        hazard = self.hazard(time)
+        return {
+            "time_h": time,
+            "fraction_failed": self.fraction_failed(time).to_json(),
+            "hazard_per_h": hazard.to_json(),
+            "fit": hazard.map(lambda value: FIT_PER_HAZARD * value).to_json(),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "distribution": self.distribution,
+            "fitted": True,
+            "loglik": self.loglik,
+            "aic": self.aic,
+            "units": self.data.units,
+            "failures": self.data.failures,
+            "confidence": self.confidence,
+            "bounds_method": self.method,
+            "notes": self.notes,
+        }
