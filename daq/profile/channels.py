@@ -1,0 +1,307 @@
+"""A rig's `channels:` section: which meter reads which point, and whose point it is."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from daq.profile.amounts import Amount, AnyAmount, Unit
+from daq.profile.ranges import MAX_POINTS, Channels, Names
+from daq.profile.sensors import Nplc, SensorSpec, SensorsSpec, Thermocouple, check_sensors, require_role
+from daq.records import Channel, Group
+from drivers.errors import InputError
+from drivers.roles import Abilities, ChannelSet, Function
+from drivers.settings.quantity import ABOVE_ZERO, Current, Duration, Percent, Resistance, Voltage
+from drivers.settings.source import Source
+from drivers.settings.spec import Name, Spec, Where
+
+__all__ = ["GroupSpec", "Point", "SensorSpec", "SensorsSpec", "WiredGroup", "check_sensors", "wire_groups"]
+
+Quantity = Literal[
+    "voltage", "current", "temperature", "resistance", "resistance-4w", "leakage", "insulation"
+]
+Reference = Amount | Literal["open", "short"]
+
+_UNITS: dict[str, Unit] = {
+    "voltage": "V",
+    "current": "A",
+    "temperature": "C",
+    "resistance": "ohm",
+    "resistance-4w": "ohm",
+    "leakage": "A",
+    "insulation": "ohm",
+}
+_BIASED = ("leakage", "insulation")
+_OHMS = ("resistance", "resistance-4w")
+_ONLY_FOR = {
+    "series_resistor": ("current", *_BIASED),
+    "noise_floor": _BIASED,
+    "min_bias": _BIASED,
+    "offset_compensation": _OHMS,
+    "thermocouple": ("temperature",),
+    "open_above": (*_OHMS, *_BIASED),
+    "short_below": (*_OHMS, *_BIASED),
+    "references": ("voltage", "current", *_OHMS, *_BIASED),
+    "range": ("voltage", "current", *_OHMS, *_BIASED),
+}
+_SWITCH_SETTLE_S = 1.0
+_NOISE_FLOOR_V = 2e-6
+_NOISE_FLOOR_A = 1e-14
+
+
+def _reference(text: object) -> Reference:
+    word = str(text).strip().lower()
+    if word in ("open", "short"):
+        return "open" if word == "open" else "short"
+    try:
+        amount = Amount.parse(text)
+    except ValueError as error:
+        raise ValueError(f"{error}, or as open or short") from None
+    if amount.value == 0 or (amount.unit == "ohm" and amount.value < 0):
+        raise ValueError(f"{text} cannot be checked to a percentage; give its real value, or write short")
+    return amount
+
+
+class BankSpec(Spec):
+    """Channels that are wired and read alike. What a bank leaves out, it takes from its group."""
+
+    instrument: Names = ()
+    switch: Names = ()
+    channels: Channels = ()
+    references: dict[Annotated[int, Field(ge=1)], Annotated[Reference, PlainValidator(_reference)]] = Field(
+        default_factory=dict
+    )
+    slots: Names = ()
+    per_slot: Annotated[int, Field(ge=1)] = 1
+    kind: Name = ""
+    sites: Annotated[int, Field(ge=1, le=10**9)] = 1
+    series_resistor: Resistance = 0.0
+    noise_floor: Current | None = None
+    range: AnyAmount | None = None
+    nplc: Nplc = 1.0
+    settle: Duration | None = None
+    offset_compensation: bool | None = None
+    thermocouple: Thermocouple = "K"
+
+
+class GroupSpec(BankSpec):
+    quantity: Quantity
+    banks: tuple[BankSpec, ...] = ()
+    reference_tolerance: Annotated[Percent, ABOVE_ZERO, Field(lt=100)] = 5.0
+    open_above: Resistance | None = None
+    short_below: Resistance | None = None
+    min_bias: Annotated[Voltage, ABOVE_ZERO] = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    instrument: str
+    channel: int  # of the meter: 1 behind a switch
+    switch: str | None
+    switch_channel: int | None
+    slot: str | None  # None for a reference
+    reference: Reference | None
+    series_resistor: float  # 0 for none
+    kind: str
+    sites: int
+    setup: ChannelSet  # how the meter reads it, with no channels
+    settle: float  # after the switch has moved
+    noise_floor: float  # amperes
+
+    @property
+    def address(self) -> tuple[str, int]:
+        """The relay that it is wired to."""
+        return self.switch or self.instrument, self.switch_channel or self.channel
+
+    @property
+    def label(self) -> str:
+        return "{}:{}".format(*self.address)
+
+    @property
+    def card(self) -> str:
+        name, number = self.address
+        card = number // 100
+        return f"{name} card {card}" if card else name
+
+
+@dataclass(frozen=True)
+class WiredGroup:
+    name: str
+    spec: GroupSpec
+    points: tuple[Point, ...]
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.spec.quantity
+
+    @property
+    def unit(self) -> Unit:
+        return _UNITS[self.quantity]
+
+    @property
+    def biased(self) -> bool:
+        """Whether its readings mean something only under the supply's bias."""
+        return self.quantity in _BIASED
+
+    @property
+    def slots(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(point.slot for point in self.points if point.slot is not None))
+
+    def describe(self) -> Group:
+        channels = (Channel(point.label, point.slot, point.kind, point.sites) for point in self.points)
+        return Group(self.name, self.unit, tuple(channels))
+
+
+def wire_groups(
+    source: Source, specs: Mapping[str, GroupSpec], abilities: Mapping[str, Abilities]
+) -> dict[str, WiredGroup]:
+    groups: dict[str, WiredGroup] = {}
+    owners: dict[tuple[str, int], tuple[str, str | None]] = {}
+    room = MAX_POINTS
+    for name, spec in specs.items():
+        group = groups[name] = _Wiring(source, name, spec, abilities).group(room)
+        room -= len(group.points)
+        for point in group.points:
+            other, slot = owners.setdefault(point.address, (name, point.slot))
+            if slot != point.slot:
+                raise source.error(
+                    ("channels", name, "channels"),
+                    f"{point.label} belongs to another slot in group {other!r}; correct one of the two",
+                )
+    return groups
+
+
+class _Wiring:
+    """Turns one group's banks into points, and says where the file is wrong."""
+
+    def __init__(
+        self, source: Source, name: str, spec: GroupSpec, abilities: Mapping[str, Abilities]
+    ) -> None:
+        self._source = source
+        self._name = name
+        self._spec = spec
+        self._abilities = abilities
+        self._bank_number = 0
+
+    def group(self, room: int) -> WiredGroup:
+        spec = self._spec
+        if spec.quantity in _BIASED and "supply" not in self._abilities:
+            raise self._error("quantity", f"{spec.quantity} needs a bias; add an instrument named supply")
+        shared_slots = iter(spec.slots) if spec.slots else map(str, itertools.count(1))
+        inherited = {key: getattr(spec, key) for key in spec.model_fields_set - {"slots", "banks"}}
+        points: dict[tuple[str, int], Point] = {}
+        for self._bank_number, own in enumerate(spec.banks or (BankSpec(),)):
+            given = inherited | {key: getattr(own, key) for key in own.model_fields_set}
+            bank = BankSpec().model_copy(update=given)
+            self._check_keys(bank, given)
+            routes = self._routes(bank)
+            if len(points) + len(routes) * len({*bank.channels, *bank.references}) > room:
+                raise self._error("channels", f"the rig has more than the limit of {MAX_POINTS} points")
+            for point in self._points(bank, routes, self._slots(bank, len(routes), shared_slots)):
+                if points.setdefault(point.address, point) is not point:
+                    raise self._error("channels", f"{point.label} is listed twice; keep one")
+        if spec.slots and (spare := next(shared_slots, None)):
+            where = ("channels", self._name, "slots")
+            raise self._source.error(where, f"slot {spare!r} has no channel; list fewer slots")
+        return WiredGroup(self._name, spec, tuple(points.values()))
+
+    def _where(self, key: str) -> Where:
+        group = ("channels", self._name)
+        if self._spec.banks:
+            own = self._spec.banks[self._bank_number].model_fields_set
+            if key in own or key not in self._spec.model_fields_set:
+                return (*group, "banks", self._bank_number, key)
+        return (*group, key)
+
+    def _error(self, key: str, problem: str, *below: str) -> InputError:
+        return self._source.error((*self._where(key), *below), problem)
+
+    def _check_keys(self, bank: BankSpec, given: Mapping[str, Any]) -> None:
+        quantity = self._spec.quantity
+        for key, quantities in _ONLY_FOR.items():
+            if key in given and quantity not in quantities:
+                raise self._error(key, f"{key} does not apply to a {quantity} group; remove it")
+        if not bank.instrument:
+            raise self._error("instrument", "instrument is required; name the meter that reads this group")
+        if bank.switch and not bank.channels:
+            raise self._error("switch", "a switch needs channels; list them, like 101-148")
+        if 0 in bank.channels:
+            raise self._error("channels", "there is no channel 0; channels count from 1")
+        reads = _UNITS[self._function(bank)]
+        if bank.range and (bank.range.unit != reads or bank.range.value <= 0):
+            raise self._error("range", f"the meter reads {reads} here; give a range above zero in {reads}")
+        unit = "ohm" if quantity in _BIASED else _UNITS[quantity]
+        for channel, reference in bank.references.items():
+            if (reference.unit if isinstance(reference, Amount) else "ohm") != unit:
+                problem = f"a reference of a {quantity} group needs a value in {unit}, not {reference}"
+                raise self._error("references", problem, str(channel))
+
+    def _function(self, bank: BankSpec) -> Function:
+        quantity = self._spec.quantity
+        if quantity == "leakage" or quantity == "insulation":
+            # Behind a switch the resistor only protects the meter; on a scanner it is what is read.
+            return "voltage" if bank.series_resistor and not bank.switch else "current"
+        return "voltage" if bank.series_resistor else quantity
+
+    def _routes(self, bank: BankSpec) -> Sequence[tuple[str, str | None]]:
+        for key, role in (("instrument", "meter"), ("switch", "switch")):
+            for name in getattr(bank, key):
+                require_role(self._source, self._where(key), name, role, self._abilities)
+        if not bank.switch:
+            return [(meter, None) for meter in bank.instrument]
+        if len(bank.instrument) not in (1, len(bank.switch)):
+            raise self._error("switch", "name one meter for all these switches, or one for each")
+        return list(zip(itertools.cycle(bank.instrument), bank.switch))
+
+    def _slots(self, bank: BankSpec, routes: int, shared: Iterator[str]) -> Iterator[str]:
+        channels = routes * sum(channel not in bank.references for channel in bank.channels or (1,))
+        needed, left_over = divmod(channels, bank.per_slot)
+        if left_over:
+            raise self._error("per_slot", f"{channels} channels do not divide into slots of {bank.per_slot}")
+        slots = bank.slots or tuple(itertools.islice(shared, needed))
+        if len(slots) != needed:
+            problem = f"{channels} channels need {needed} slots, not {len(slots)}; correct slots or per_slot"
+            raise self._error("slots", problem)
+        return (slot for slot in slots for _ in range(bank.per_slot))
+
+    def _points(
+        self, bank: BankSpec, routes: Sequence[tuple[str, str | None]], slots: Iterator[str]
+    ) -> Iterator[Point]:
+        function = self._function(bank)
+        four_wire = function == "resistance-4w"
+        setup = ChannelSet(
+            function,
+            (),
+            range=bank.range.value if bank.range else None,
+            nplc=bank.nplc,
+            offset_compensation=four_wire if bank.offset_compensation is None else bank.offset_compensation,
+            thermocouple=bank.thermocouple,
+        )
+        settle = 0.0
+        if bank.switch:
+            settle = _SWITCH_SETTLE_S if bank.settle is None else bank.settle
+        else:
+            setup = replace(setup, delay=bank.settle or 0.0)
+        floor = bank.noise_floor
+        if floor is None:
+            floor = _NOISE_FLOOR_A if function == "current" else _NOISE_FLOOR_V / (bank.series_resistor or 1)
+        listed = bank.channels or (1,)
+        numbers = (*listed, *sorted(set(bank.references).difference(listed)))
+        for (meter, switch), number in itertools.product(routes, numbers):
+            reference = bank.references.get(number)
+            yield Point(
+                instrument=meter,
+                channel=1 if switch else number,
+                switch=switch,
+                switch_channel=number if switch else None,
+                slot=None if reference else next(slots),
+                reference=reference,
+                series_resistor=bank.series_resistor,
+                kind=f"reference {reference}" if reference else bank.kind,
+                sites=1 if reference else bank.sites,
+                setup=setup,
+                settle=settle,
+                noise_floor=floor,
+            )
