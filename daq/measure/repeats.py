@@ -1,0 +1,119 @@
+"""Which readings of a scan are measured again, and which of the two results is kept.
+
+A repeat fills a gap or exposes the fixture. It does not erase a valid reading beyond the limits, because an
+intermittent fault, or a filament that burns itself out, looks just like that; only `confirm` allows it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq.measure.arrays import Mask
+from daq.measure.conversion import Conversion, blank
+from daq.measure.fixture import FixtureCheck
+from daq.measure.limits import Limits
+from daq.measure.notices import MOST_NAMED, some
+from daq.profile.channels import WiredGroup
+from daq.profile.criteria import Criteria
+from daq.records import Event
+from drivers.roles import Quality, Readings
+
+_RANGE_FLAGS = (Quality.OVER_RANGE.value, Quality.UNDER_RANGE.value)
+
+
+@dataclass(frozen=True)
+class Look:
+    """One pass over a group's points."""
+
+    raw: Readings
+    measured: Readings
+    bias_v: float
+    faulty: Mask  # on a card that is shown to read wrong
+    unchecked: Mask  # on a card whose reference was not read
+    inside: Mask
+    beyond: Mask
+
+
+def _choose(second: Mask, first_readings: Readings, second_readings: Readings) -> Readings:
+    return Readings(
+        np.where(second, second_readings.values, first_readings.values),
+        np.where(second, second_readings.quality, first_readings.quality),
+    )
+
+
+class Review:
+    def __init__(self, group: WiredGroup, criteria: Criteria) -> None:
+        self._group = group
+        self._confirm = criteria.confirm
+        self._conversion = Conversion(group)
+        self._fixture = FixtureCheck(group)
+        self._limits = Limits(criteria, group.unit)
+        self._ranges = np.array([point.setup.range or np.inf for point in group.points])
+        self._previous = blank(len(group.points)).values
+        self._was_odd = np.zeros(len(group.points), np.bool_)
+        self._forgiven = np.zeros(len(group.points), np.bool_)
+
+    def look(self, raw: Readings, bias_v: float) -> Look:
+        measured = self._conversion.measured(raw, bias_v)
+        faulty, unchecked = self._fixture.inspect(self._conversion.as_references(measured, bias_v))
+        # A rise or drop is suspect when it happens between two scans; the baselines are the judge's.
+        inside = self._limits.inside(measured.values, measured.quality, self._limits.band(self._previous))
+        beyond = self._limits.beyond(measured.values, measured.quality, inside)
+        return Look(raw, measured, bias_v, faulty, unchecked, inside, beyond)
+
+    def suspects(self, first: Look) -> Mask:
+        """What has just turned odd, with the references of its card. What stays odd is not read twice."""
+        fixture = self._fixture
+        odd = first.faulty | (~first.inside & ~fixture.is_reference)
+        suspect: Mask = (odd & ~self._was_odd) | (first.unchecked & fixture.is_reference)
+        suspect |= fixture.cards_with(suspect)[fixture.card_of] & fixture.is_reference
+        return suspect
+
+    def settle(self, first: Look, repeated: Mask, raw: Readings) -> tuple[Look, list[Event]]:
+        """Merge the `repeated` points' second readings, which were taken on autorange, into the first."""
+        answered = repeated & (raw.quality != Quality.MISSING.value)
+        second = self.look(_choose(answered, first.raw, raw), first.bias_v)
+        overloaded = (first.raw.quality == Quality.OVER_RANGE.value) & (np.abs(raw.values) > self._ranges)
+        stands = first.beyond & ~first.faulty & ~overloaded & ~self._fixture.is_reference
+        healed = stands & answered & second.inside & ~second.faulty
+        forgiven = healed & ~self._forgiven & self._confirm
+        self._forgiven |= forgiven
+        kept = self.look(_choose(answered & (~stands | forgiven), first.raw, raw), first.bias_v)
+        # What was not read again keeps the doubt of the first pass.
+        faulty = second.faulty | (first.faulty & ~answered)
+        events = self._unrepeated(first, second, healed & ~forgiven, "each stands, as an intermittent")
+        events += self._unrepeated(first, second, forgiven, "the repeat is kept, this once")
+        events += self._unrepeated(
+            first, second, first.faulty & first.beyond & ~faulty & second.inside, "the fixture was at fault"
+        )
+        return replace(kept, faulty=faulty), events
+
+    def _unrepeated(self, first: Look, second: Look, points: Mask, outcome: str) -> list[Event]:
+        found = np.flatnonzero(points & ~self._fixture.is_reference).tolist()
+        if not found:
+            return []
+        channels = [self._group.points[point].label for point in found]
+        named = [
+            f"{label} ({self._read(first, point)}, then {self._read(second, point)})"
+            for point, label in zip(found, channels, strict=True)
+        ]
+        message = f"{self._group.name} was beyond its limits and then not, on {some(named)}; {outcome}"
+        data = {"group": self._group.name, "count": len(found), "channels": channels[:MOST_NAMED]}
+        return [Event("remeasured", message, "warning", data)]
+
+    def _read(self, look: Look, point: int) -> str:
+        return self._limits.reading(look.measured.values[point], int(look.measured.quality[point]))
+
+    def conclude(self, look: Look, *, judged: bool) -> Readings:
+        """The scan as it is stored. A reference keeps its own reading, as the evidence."""
+        is_reference = self._fixture.is_reference
+        invalid = (look.faulty | look.unchecked) & ~is_reference
+        invalid &= look.measured.quality != Quality.MISSING.value
+        readings = _choose(invalid, look.measured, blank(len(invalid), Quality.FIXTURE_FAULT))
+        if judged:
+            self._fixture.remember(readings)
+            # A gap is always worth another try, and so is a doubted card: only a result makes a point known.
+            self._was_odd = ~look.inside & ~look.faulty & ~is_reference
+            self._was_odd &= look.beyond | np.isin(readings.quality, _RANGE_FLAGS)
+            self._previous = np.where(readings.quality == 0, readings.values, self._previous)
+        return readings

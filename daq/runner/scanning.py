@@ -1,0 +1,216 @@
+"""Reads a channel group: its meters side by side, and suspect points a second time."""
+
+import contextlib
+import math
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import cast
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from daq.measure.arrays import Indices, Mask
+from daq.measure.conversion import blank
+from daq.measure.repeats import Review
+from daq.profile.channels import Point, SensorSpec, WiredGroup
+from daq.profile.criteria import Criteria
+from daq.records import Event
+from daq.runner.clock import Bell, Clock
+from drivers.errors import InstrumentError
+from drivers.roles import ChannelSet, Instrument, Meter, Quality, Readings, Switch
+
+OnError = Callable[[InstrumentError], None]
+
+# One bad relay must not cost the points after it, nor a dead instrument a timeout for every point.
+_ERRORS_IN_A_ROW = 3
+
+
+class _Turns:
+    """First come, first served at one instrument. A plain lock would stall the virtual clock."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self._instrument = instrument  # held, so that its id stays its own
+        self._queue: deque[Bell] = deque()
+        self.fed_by: Switch | None = None  # of a meter: the switch that may still route a point to it
+
+    @contextlib.asynccontextmanager
+    async def take(self, clock: Clock) -> AsyncIterator[None]:
+        bell = Bell()
+        self._queue.append(bell)
+        try:
+            while self._queue[0] is not bell:
+                await clock.sleep_until(math.inf, bell)
+            yield
+        finally:
+            self._queue.remove(bell)
+            if self._queue:
+                clock.ring(self._queue[0])
+
+
+_turns: WeakValueDictionary[int, _Turns] = WeakValueDictionary()
+
+
+def _turns_at(instrument: Instrument) -> _Turns:
+    """The same for every group that uses the instrument."""
+    return _turns.setdefault(id(instrument), _Turns(instrument))
+
+
+class _Lane:
+    """The points of a group that one meter reads, one after another."""
+
+    def __init__(
+        self, points: Mapping[int, Point], instruments: Mapping[str, Instrument], clock: Clock
+    ) -> None:
+        self._points = points
+        self._clock = clock
+        self._name = next(iter(points.values())).instrument
+        self._meter = cast(Meter, instruments[self._name])
+        self._meter_turns = _turns_at(self._meter)
+        self._switches = {p.switch: cast(Switch, instruments[p.switch]) for p in points.values() if p.switch}
+        self._switch_turns = {name: _turns_at(switch) for name, switch in self._switches.items()}
+        alike: dict[ChannelSet, list[int]] = {}
+        for index, point in points.items():
+            if point.switch is None:
+                alike.setdefault(point.setup, []).append(index)
+        self._direct = [
+            (setup, np.array(indices), np.array([points[index].channel for index in indices]))
+            for setup, indices in alike.items()
+        ]
+        # References come last, so that they also catch what broke while the others were being read.
+        switched = [index for index, point in points.items() if point.switch]
+        self._switched = sorted(switched, key=lambda index: points[index].slot is None)
+
+    async def read(self, wanted: Mask, into: Readings, *, autorange: bool) -> InstrumentError | None:
+        """Leaves what it cannot read as it was, and returns the first error."""
+        errors: list[InstrumentError] = []
+        for setup, indices, channels in self._direct:
+            if (chosen := wanted[indices]).any():
+                try:
+                    await self._measure(setup, channels[chosen].tolist(), indices[chosen], into, autorange)
+                except InstrumentError as error:
+                    errors.append(error)
+        for name in self._switches:
+            points = [
+                index for index in self._switched if wanted[index] and self._points[index].switch == name
+            ]
+            if points:
+                errors += await self._read_through(name, points, into, autorange)
+        return errors[0] if errors else None
+
+    async def _measure(
+        self, setup: ChannelSet, channels: Sequence[int], indices: Indices, into: Readings, autorange: bool
+    ) -> None:
+        asked = replace(setup, channels=tuple(channels), range=None if autorange else setup.range)
+        readings = await self._meter.measure(asked)
+        if len(readings.values) != len(channels):
+            raise InstrumentError(self._name, f"gave {len(readings.values)} readings for {len(channels)}")
+        into.values[indices], into.quality[indices] = readings.values, readings.quality
+
+    async def _read_through(
+        self, name: str, indices: Sequence[int], into: Readings, autorange: bool
+    ) -> list[InstrumentError]:
+        errors: list[InstrumentError] = []
+        in_a_row = 0
+        try:
+            for index in indices:
+                point = self._points[index]
+                try:
+                    async with self._routed(name, point.address[1]):
+                        await self._clock.sleep(point.settle)
+                        await self._measure(point.setup, [point.channel], np.array([index]), into, autorange)
+                    in_a_row = 0
+                except InstrumentError as error:
+                    errors.append(error)
+                    if (in_a_row := in_a_row + 1) >= _ERRORS_IN_A_ROW:
+                        break
+        finally:
+            try:
+                async with self._turn(name):
+                    await self._release()
+            except InstrumentError as error:
+                errors.append(error)
+        return errors
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, switch: str) -> AsyncIterator[None]:
+        """Meter first, then switch, always; held for one point, so a long scan holds up no other group."""
+        async with contextlib.AsyncExitStack() as held:
+            for turns in dict.fromkeys((self._meter_turns, self._switch_turns[switch])):
+                await held.enter_async_context(turns.take(self._clock))
+            yield
+
+    @contextlib.asynccontextmanager
+    async def _routed(self, name: str, channel: int) -> AsyncIterator[None]:
+        switch = self._switches[name]
+        async with self._turn(name):
+            # A point left closed on another switch would add its current to this one's.
+            if self._meter_turns.fed_by is not switch:
+                await self._release()
+            self._meter_turns.fed_by = switch
+            await switch.select(channel)
+            yield
+
+    async def _release(self) -> None:
+        if self._meter_turns.fed_by is not None:
+            await self._meter_turns.fed_by.release()
+            self._meter_turns.fed_by = None
+
+
+class GroupScanner:
+    def __init__(
+        self, group: WiredGroup, criteria: Criteria, instruments: Mapping[str, Instrument], clock: Clock
+    ) -> None:
+        self._group = group
+        self._clock = clock
+        self._review = Review(group, criteria)
+        by_meter: dict[str, dict[int, Point]] = {}
+        for index, point in enumerate(group.points):
+            by_meter.setdefault(point.instrument, {})[index] = point
+        self._lanes = [_Lane(points, instruments, clock) for points in by_meter.values()]
+
+    async def scan(
+        self,
+        bias_v: float | None,
+        on_error: OnError,
+        *,
+        judged: bool = True,
+        on_event: Callable[[Event], None] = lambda _: None,
+    ) -> Readings:
+        """One reading a point, in the group's unit. An instrument's error is reported once, never raised.
+
+        `bias_v` is the supply's measured voltage. `judged` is False while the limits do not apply.
+        """
+        count, bias_v = len(self._group.points), abs(bias_v or 0.0)
+        if self._group.biased and not bias_v >= self._group.spec.min_bias:
+            return blank(count, Quality.FIXTURE_FAULT if judged else Quality.MISSING)
+        errors: dict[str, InstrumentError] = {}
+        look = self._review.look(await self._read(np.ones(count, np.bool_), errors), bias_v)
+        if judged and (suspects := self._review.suspects(look)).any():
+            again = await self._read(suspects, errors, autorange=True)
+            look, events = self._review.settle(look, suspects, again)
+            for event in events:
+                on_event(event)
+        for error in errors.values():
+            on_error(error)
+        return self._review.conclude(look, judged=judged)
+
+    async def _read(
+        self, wanted: Mask, errors: dict[str, InstrumentError], *, autorange: bool = False
+    ) -> Readings:
+        raw = blank(len(wanted))
+        reads = [lane.read(wanted, raw, autorange=autorange) for lane in self._lanes]
+        for error in await self._clock.gather(reads) if len(reads) > 1 else [await reads[0]]:
+            if error is not None:
+                errors.setdefault(error.instrument, error)
+        return raw
+
+
+async def read_sensor(sensor: SensorSpec, instruments: Mapping[str, Instrument]) -> float | None:
+    """None where there is no valid reading, for whatever reason."""
+    try:
+        readings = await cast(Meter, instruments[sensor.instrument]).measure(sensor.channel_set())
+    except InstrumentError:
+        return None
+    value = float(readings.values[0])
+    return sensor.condition(value) if readings.quality[0] == Quality.GOOD and math.isfinite(value) else None
