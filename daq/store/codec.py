@@ -1,0 +1,205 @@
+"""Records, results and headers as table rows, and back. What is written here must open for ever."""
+
+import dataclasses
+import json
+import math
+import operator
+import re
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Table
+
+from daq.records import (
+    Body,
+    Channel,
+    Conditions,
+    Event,
+    Failure,
+    Group,
+    Record,
+    RunHeader,
+    Scan,
+    Snapshot,
+    UnitResult,
+)
+from daq.store import tables
+from drivers.roles import Quality
+
+Values = dict[str, Any]
+Stored = Mapping[Any, Any]
+Kind = TypeVar("Kind")
+
+READING_BYTES = 8
+_QUIET_NAN = np.uint64(0x7FF8_0000_0000_0000)
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+
+CONDITION_FIELDS = tuple(field.name for field in dataclasses.fields(Conditions))
+CONDITION_COLUMNS = tuple(name for name in CONDITION_FIELDS if name in tables.CONDITIONS.c)
+_column_values = operator.attrgetter(*CONDITION_COLUMNS)
+_WITHOUT_COLUMN = tuple(name for name in CONDITION_FIELDS if name not in CONDITION_COLUMNS)
+
+
+def pack(values: NDArray[np.float64], quality: NDArray[np.uint8]) -> bytes:
+    """Little-endian float64s. A flagged reading is a NaN with the flag in its lowest byte.
+
+    So a flag takes no room, and no reader can take a flagged reading for a number.
+    """
+    values = np.asarray(values, "<f8")
+    finite = np.isfinite(values)
+    if finite.all() and not quality.any():
+        return values.tobytes()
+    flagged = np.flatnonzero(~finite | (quality != 0))
+    bits = values.view("<u8").copy()
+    bits[flagged] = _QUIET_NAN | np.maximum(quality[flagged], Quality.MISSING.value).astype(np.uint64)
+    return bits.tobytes()
+
+
+def unpack(blob: bytes) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+    values = np.frombuffer(blob, "<f8").astype(np.float64)
+    flagged = np.isnan(values)
+    values[flagged] = np.nan
+    return values, np.frombuffer(blob, np.uint8)[::READING_BYTES] * flagged
+
+
+def storable(text: str) -> str:
+    """Neither engine can hold half a surrogate pair, nor PostgreSQL a NUL."""
+    return _UNSTORABLE.sub("\ufffd", text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")
+
+
+exact_json = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
+_finite_json = json.JSONEncoder(separators=(",", ":"), default=_plain, allow_nan=False).encode
+
+
+def strict_json(value: Any) -> str:
+    """For other programs to read: a number that is not finite becomes null."""
+    try:
+        return _finite_json(value)
+    except ValueError:
+        return _finite_json(json.loads(exact_json(value), parse_constant=lambda _: None))
+
+
+def utc(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def iso(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _build(kind: type[Kind], values: Values) -> Kind:
+    """A field that was added since gets its default; one that this version lacks is left out."""
+    known = kind.__dataclass_fields__  # type: ignore[attr-defined]
+    return kind(**{name: value for name, value in values.items() if name in known})
+
+
+def _conditions_row(conditions: Conditions) -> Values:
+    row: Values = {
+        name: value if value is None or (type(value) is float and math.isfinite(value)) else _number(value)
+        for name, value in zip(CONDITION_COLUMNS, _column_values(conditions), strict=True)
+    }
+    more = {name: getattr(conditions, name) for name in _WITHOUT_COLUMN}
+    row["more"] = strict_json(more) if more else None
+    return row
+
+
+def _number(value: Any) -> float | None:
+    # SQLite would keep a numpy integer as its raw bytes.
+    number: float = value.item() if isinstance(value, np.generic) else value
+    return number if math.isfinite(number) else None
+
+
+def conditions_from(row: Stored) -> Conditions:
+    values = {name: row[name] for name in CONDITION_COLUMNS}
+    return _build(Conditions, json.loads(row["more"]) | values) if row["more"] else Conditions(**values)
+
+
+def record_row(run: int, record: Record) -> tuple[Table, Values]:
+    body = record.body
+    row: Values = {
+        "run": run,
+        "seq": record.seq,
+        "time": record.time.timestamp(),
+        "elapsed_s": float(record.elapsed_s),
+    }
+    if isinstance(body, Conditions):
+        return tables.CONDITIONS, row | _conditions_row(body)
+    if isinstance(body, Scan):
+        row.update(
+            _conditions_row(body.conditions),
+            group_name=storable(body.group),
+            judged=bool(body.judged),
+            started_s=float(body.started_s),
+            readings=pack(body.values, body.quality),
+        )
+        return tables.SCAN, row
+    row["data"] = strict_json(body.data)
+    if isinstance(body, Event):
+        return tables.EVENT, row | {"kind": body.kind, "level": body.level, "message": storable(body.message)}
+    return tables.SNAPSHOT, row | {"topic": body.topic}
+
+
+def record_from(table: Table, row: Stored) -> Record:
+    body: Body
+    if table is tables.CONDITIONS:
+        body = conditions_from(row)
+    elif table is tables.SCAN:
+        values, quality = unpack(row["readings"])
+        body = Scan(row["group_name"], values, quality, conditions_from(row), row["judged"], row["started_s"])
+    elif table is tables.EVENT:
+        body = Event(row["kind"], row["message"], row["level"], json.loads(row["data"]))
+    else:
+        body = Snapshot(row["topic"], json.loads(row["data"]))
+    return Record(row["seq"], utc(row["time"]), row["elapsed_s"], body)
+
+
+def unit_row(unit: UnitResult) -> Values:
+    failure = unit.failure
+    rest: Values = {"details": unit.details} if unit.details else {}
+    if failure:
+        rest |= {"failure": failure, "last_good_s": unit.last_good_s}
+    return {
+        "slot": storable(unit.slot),
+        "verdict": unit.verdict,
+        "reason": storable(unit.reason),
+        "last_good_s": float(failure.last_good_s if failure else unit.last_good_s),
+        "failed_s": float(failure.elapsed_s) if failure else None,
+        "failed_cycle": int(failure.conditions.cycle) if failure else None,
+        "details": strict_json(rest) if rest else None,
+    }
+
+
+def unit_from(row: Stored, *, finished: bool) -> UnitResult:
+    values = {name: row[name] for name in ("slot", "serial", "verdict", "reason", "last_good_s")}
+    values |= json.loads(row["details"] or "{}")
+    if failure := values.get("failure"):
+        conditions = _build(Conditions, failure["conditions"])
+        values["failure"] = _build(Failure, failure | {"conditions": conditions})
+    if values["verdict"] == "pass" and not finished:
+        values |= {"verdict": "incomplete", "reason": "the run has not finished"}
+    return _build(UnitResult, values)
+
+
+def header_from(text: str) -> RunHeader:
+    values = json.loads(text)
+    groups = tuple(
+        _build(Group, group | {"channels": tuple(_build(Channel, channel) for channel in group["channels"])})
+        for group in values["groups"]
+    )
+    started = datetime.fromisoformat(values["started"])
+    return _build(RunHeader, values | {"groups": groups, "started": started})

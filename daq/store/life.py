@@ -1,0 +1,154 @@
+"""Units' lives and yields over runs. Simulated and real runs are never pooled."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from daq.errors import InputError
+from daq.records import Json
+from daq.store.catalog import Condition
+from daq.store.database import Database
+from daq.store.remarks import NEWEST_ANNOTATION
+from daq.store.results import StoredRun
+from daq.store.stresses import SAMPLE_SQL, constant_stresses
+from daq.store.tables import ANNOTATION, RUN, UNIT
+
+if TYPE_CHECKING:
+    from daq.reliability.life_data import LifeData
+
+
+@dataclass(frozen=True, slots=True)
+class Life:
+    """One unit in one run. An excluded failure is a survivor up to its last good reading."""
+
+    run: str
+    slot: str
+    serial: str
+    kind: str
+    sites: int
+    time_h: float
+    failed: bool
+    last_good_h: float | None  # None unless it failed at an unknown time in an interval
+    mode: str
+    excluded: str  # the reason
+    stresses: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class RunYield:
+    """An excluded failure counts neither for the yield nor against it."""
+
+    run: StoredRun
+    passed: int
+    failed: int
+    incomplete: int
+    excluded: int
+    by_mechanism: Mapping[str, int]  # "" for failures that have none yet
+    by_cycle: Mapping[int, int]  # 0 for failures outside any repeat
+
+    @property
+    def fraction(self) -> float | None:
+        return self.passed / (self.passed + self.failed) if self.passed + self.failed else None
+
+    def to_json(self) -> Json:
+        return {
+            **self.run.to_json(),
+            "yield": self.fraction,
+            "excluded": self.excluded,
+            "failures_by_mechanism": dict(self.by_mechanism),
+            "failures_by_cycle": {str(cycle): count for cycle, count in self.by_cycle.items()},
+        }
+
+
+def of_one_sort(database: Database, where: list[Condition], *, named: bool) -> list[Condition]:
+    """Where both sorts match, the real runs; but runs that were named are never silently left out."""
+    if len(database.tuples(sa.select(RUN.c.simulated).where(*where).distinct())) < 2:
+        return where
+    if named:
+        raise InputError("simulated and real runs are never pooled. Name runs of one sort only")
+    return [*where, ~RUN.c.simulated]
+
+
+def _units(*columns: Any) -> Any:
+    joined = RUN.join(UNIT).outerjoin(ANNOTATION, NEWEST_ANNOTATION)
+    return sa.select(*columns, ANNOTATION.c.mechanism, ANNOTATION.c.excluded).select_from(joined)
+
+
+def _stresses(database: Database, key: int, stored: str | None) -> dict[str, float]:
+    if stored is None:
+        return constant_stresses(database.tuples(sa.text(SAMPLE_SQL), run=key))
+    return dict(json.loads(stored))
+
+
+def lives(database: Database, where: Sequence[Condition], kind: str | None = None) -> Iterator[Life]:
+    """Units that were never seen working, and did not fail, say nothing about life and are left out."""
+    runs = database.tuples(sa.select(RUN.c.key, RUN.c.id, RUN.c.stresses).where(*where).order_by(RUN.c.key))
+    known = {key: (run_id, _stresses(database, key, stored)) for key, run_id, stored in runs}
+    names = ("run", "slot", "serial", "kind", "sites", "last_good_s", "failed_s")
+    query = _units(*(UNIT.c[name] for name in names), ANNOTATION.c.reason).where(*where)
+    if kind is not None:
+        query = query.where(UNIT.c.kind == kind)
+    for row in database.tuples(query.order_by(UNIT.c.run, UNIT.c.position)):
+        key, slot, serial, unit_kind, sites, good_s, failed_s, reason, mechanism, excluded = row
+        failed = failed_s is not None and not excluded
+        if key in known and (failed or good_s > 0):
+            yield Life(
+                run=known[key][0],
+                slot=slot,
+                serial=serial,
+                kind=unit_kind,
+                sites=sites,
+                time_h=(failed_s if failed else good_s) / 3600,
+                failed=failed,
+                last_good_h=good_s / 3600 if failed and good_s < failed_s else None,
+                mode=(mechanism or "") if failed else "",
+                excluded=reason if excluded else "",
+                stresses=known[key][1],
+            )
+
+
+def life_data(rows: Sequence[Life]) -> LifeData:
+    """A stress is NaN for the units of a run in which it was not constant."""
+    from daq.reliability.life_data import LifeData
+
+    nan = float("nan")
+    names = dict.fromkeys(name for row in rows for name in row.stresses)
+    stresses = {name: [row.stresses.get(name, nan) for row in rows] for name in names}
+    if any(row.kind or row.sites != 1 for row in rows):
+        stresses["sites"] = [row.sites for row in rows]
+    return LifeData(
+        time=[row.time_h for row in rows],
+        failed=[row.failed for row in rows],
+        last_good=[nan if row.last_good_h is None else row.last_good_h for row in rows],
+        mode=[row.mode for row in rows],
+        stresses=stresses,
+    )
+
+
+def yields(database: Database, runs: Sequence[StoredRun], where: Sequence[Condition]) -> list[RunYield]:
+    failures: dict[int, list[tuple[int, str]]] = {}
+    excluded: Counter[int] = Counter()
+    query = _units(UNIT.c.run, UNIT.c.failed_cycle).where(*where, UNIT.c.verdict == "fail")
+    for key, cycle, mechanism, is_excluded in database.tuples(query):
+        if is_excluded:
+            excluded[key] += 1
+        else:
+            failures.setdefault(key, []).append((cycle or 0, mechanism or ""))
+    return [
+        RunYield(
+            run,
+            passed=run.verdicts["pass"],
+            failed=len(counted := failures.get(run.key, [])),
+            incomplete=run.verdicts["incomplete"],
+            excluded=excluded[run.key],
+            by_mechanism=dict(Counter(mechanism for _, mechanism in counted).most_common()),
+            by_cycle=dict(sorted(Counter(cycle for cycle, _ in counted).items())),
+        )
+        for run in runs
+    ]

@@ -1,0 +1,116 @@
+"""What people add to a run afterwards: notes, and what each failure turned out to be."""
+
+import time
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+from sqlmodel import Session
+
+from daq.errors import InputError
+from daq.store import codec
+from daq.store.database import Database
+from daq.store.results import Annotation, Note
+from daq.store.tables import ANNOTATION, NOTE, PROGRESS, UNIT, AnnotationRow, NoteRow
+
+MAX_TEXT = 10_000
+
+_newer = ANNOTATION.alias("newer")
+# Joins a unit to the annotation that holds for it.
+NEWEST_ANNOTATION = (
+    (ANNOTATION.c.run == UNIT.c.run)
+    & (ANNOTATION.c.slot == UNIT.c.slot)
+    & ~sa.exists().where(
+        _newer.c.run == ANNOTATION.c.run,
+        _newer.c.slot == ANNOTATION.c.slot,
+        _newer.c.revision > ANNOTATION.c.revision,
+    )
+)
+
+
+def _checked(text: str, what: str, *, required: bool) -> str:
+    text = codec.storable(text).strip()
+    if required and not text:
+        raise InputError(f"{what} is empty")
+    if len(text) > MAX_TEXT:
+        raise InputError(f"{what} has {len(text):,} characters; the limit is {MAX_TEXT:,}")
+    return text
+
+
+def _next_revision(connection: sa.Connection, key: int) -> int:
+    mine = PROGRESS.c.run == key
+    connection.execute(PROGRESS.update().where(mine).values(revision=PROGRESS.c.revision + 1))
+    return int(connection.execute(sa.select(PROGRESS.c.revision).where(mine)).scalar_one())
+
+
+def _annotation(row: codec.Stored) -> Annotation:
+    names = ("slot", "who", "mechanism", "excluded", "reason")
+    return Annotation(time=codec.utc(row["time"]), **{name: row[name] for name in names})
+
+
+def add_note(database: Database, key: int, text: str, who: str) -> Note:
+    text, who = _checked(text, "the note", required=True), _checked(who, "the author's name", required=True)
+    now = time.time()
+    with database.transaction(write=True) as connection, Session(connection) as session:
+        session.add(NoteRow(run=key, revision=_next_revision(connection, key), time=now, who=who, text=text))
+        session.flush()
+    return Note(codec.utc(now), who, text)
+
+
+def notes(database: Database, key: int) -> list[Note]:
+    rows = database.rows(sa.select(NOTE).where(NOTE.c.run == key).order_by(NOTE.c.revision))
+    return [Note(codec.utc(row["time"]), row["who"], row["text"]) for row in rows]
+
+
+def annotations(database: Database, key: int) -> list[Annotation]:
+    query = sa.select(ANNOTATION).where(ANNOTATION.c.run == key).order_by(ANNOTATION.c.revision)
+    return [_annotation(row) for row in database.rows(query)]
+
+
+def _failed_unit(units: Sequence[sa.RowMapping], name: str) -> sa.RowMapping:
+    """Serial numbers go first, as they are what people read off a unit."""
+    found = [unit for unit in units if unit["serial"] == name]
+    found = found or [unit for unit in units if unit["slot"] == name]
+    failed = [unit for unit in found if unit["failed_s"] is not None]
+    if len(failed) == 1:
+        return failed[0]
+    if failed:
+        slots = ", ".join(unit["slot"] for unit in failed[:10])
+        raise InputError(f"'{name}' failed in several slots ({slots}). Give the slot")
+    serials = [unit["serial"] for unit in units if unit["failed_s"] is not None]
+    listed = ", ".join(serials[:10]) + (", ..." if len(serials) > 10 else "")
+    problem = f"'{name}' did not fail in this run" if found else f"this run has no serial or slot '{name}'"
+    raise InputError(f"{problem}. Failed: {listed or 'none'}")
+
+
+def annotate(
+    database: Database,
+    key: int,
+    names: Sequence[str],
+    who: str,
+    mechanism: str | None,
+    excluded: bool | None,
+    reason: str,
+) -> list[Annotation]:
+    who = _checked(who, "the author's name", required=True)
+    reason = _checked(reason, "the reason", required=excluded is not None)
+    mechanism = mechanism and _checked(mechanism, "the mechanism", required=False)
+    query = sa.select(UNIT, ANNOTATION.c.mechanism, ANNOTATION.c.excluded, ANNOTATION.c.reason.label("why"))
+    query = query.outerjoin_from(UNIT, ANNOTATION, NEWEST_ANNOTATION).where(UNIT.c.run == key)
+    with database.transaction(write=True) as connection, Session(connection) as session:
+        units = connection.execute(query.order_by(UNIT.c.position)).mappings().all()
+        chosen = {unit["slot"]: unit for unit in (_failed_unit(units, name) for name in names)}
+        revision = _next_revision(connection, key)
+        rows = [
+            {
+                "slot": slot,
+                "time": time.time(),
+                "who": who,
+                "mechanism": (unit["mechanism"] or "") if mechanism is None else mechanism,
+                "excluded": bool(unit["excluded"]) if excluded is None else excluded,
+                "reason": reason or (unit["why"] if unit["excluded"] else ""),
+            }
+            for slot, unit in chosen.items()
+        ]
+        session.add_all(AnnotationRow(run=key, revision=revision, **row) for row in rows)
+        session.flush()
+    return [_annotation(row) for row in rows]

@@ -1,0 +1,199 @@
+"""A run's conditions, a channel's history and its snapshots over time, thinned so that spikes survive."""
+
+import bisect
+import sqlite3
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from daq.records import Record
+from daq.store import codec
+from daq.store.streams import Stream
+from daq.store.tables import CONDITIONS, SCAN, SPAN
+
+Floats = NDArray[np.float64]
+
+# Both are part of the stored format.
+SPAN_RECORDS = 64
+_COLUMNS = (
+    *("time", "elapsed_s", "air_c", "product_c", "humidity_pct", "vibration_grms", "voltage_v", "current_a"),
+    *("load_a", "pressure_pa", "setpoint_c", "humidity_setpoint_pct", "vibration_setpoint_grms"),
+    *("power_on", "step", "cycle"),
+)
+_SPAN_SQL = f"""
+    SELECT (seq + {SPAN_RECORDS - 1}) / {SPAN_RECORDS} * {SPAN_RECORDS} AS span,
+        {", ".join(f"{extreme}({name})" for extreme in ("min", "max") for name in _COLUMNS)}
+    FROM run_conditions WHERE run = ? AND seq > ? AND seq <= ? GROUP BY span"""
+_PAGE_RECORDS = 50_000
+
+
+@dataclass(frozen=True)
+class ConditionSeries:
+    """Columns by the names of Conditions' fields; NaN where there was no valid reading.
+
+    Thinned, each stretch of time gives two points, which hold every column's lowest and highest value.
+    """
+
+    time: Floats  # Unix seconds
+    elapsed_s: Floats
+    columns: Mapping[str, Floats]
+    thinned: bool
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+
+@dataclass(frozen=True)
+class History:
+    """One channel. Thinned, each stretch keeps its lowest, its highest and its first flagged reading."""
+
+    time: Floats  # Unix seconds
+    elapsed_s: Floats
+    values: Floats
+    quality: NDArray[np.uint8]
+    judged: NDArray[np.bool_]
+    unit: str
+    thinned: bool
+
+
+def span_rows(
+    connection: sqlite3.Connection, key: int, first: int, last: int
+) -> list[tuple[int, int, bytes]]:
+    """The spans that records `first` to `last` complete: each column's lowest value, then each highest."""
+    after, until = (first - 1) // SPAN_RECORDS * SPAN_RECORDS, last // SPAN_RECORDS * SPAN_RECORDS
+    if after == until:
+        return []
+    rows = connection.execute(_SPAN_SQL, (key, after, until))
+    return [(key, seq, np.array(bounds, "<f8").tobytes()) for seq, *bounds in rows]
+
+
+def _stretches(elapsed_s: Floats, count: int) -> NDArray[np.intp]:
+    """Where each of at most `count` equal stretches of time starts."""
+    edges = np.linspace(elapsed_s[0], elapsed_s[-1], max(count, 1), endpoint=False)
+    return np.unique(np.searchsorted(elapsed_s, edges))
+
+
+def between(stream: Stream, last_seq: int, start_s: float | None, end_s: float | None) -> tuple[int, int]:
+    """The range of seq, (after, last], of the rows whose elapsed time is within these."""
+    table = stream.table
+    query = sa.select(table.c.elapsed_s).where(stream.where, table.c.seq > sa.bindparam("after"))
+    query = query.order_by(table.c.seq).limit(1)
+
+    def next_elapsed(after: int) -> float:
+        found = stream.database.tuples(query, after=after)
+        return float(found[0][0]) if found else np.inf
+
+    seqs = range(last_seq)
+    return (
+        0 if start_s is None else bisect.bisect_left(seqs, start_s, key=next_elapsed),
+        last_seq if end_s is None else bisect.bisect_right(seqs, end_s, key=next_elapsed),
+    )
+
+
+def _pages(stream: Stream, columns: list[Any], after: int, last: int) -> Iterator[list[tuple[Any, ...]]]:
+    seq = stream.table.c.seq
+    for start in range(after, last, _PAGE_RECORDS):
+        within = (seq > start) & (seq <= min(start + _PAGE_RECORDS, last))
+        if rows := stream.database.tuples(sa.select(*columns).where(stream.where, within).order_by(seq)):
+            yield rows
+
+
+def _condition_rows(stream: Stream, after: int, last: int) -> Floats:
+    pages = _pages(stream, [CONDITIONS.c[name] for name in _COLUMNS], after, last)
+    return np.concatenate([np.empty((0, len(_COLUMNS))), *(np.array(page, float) for page in pages)])
+
+
+def _bounds(stream: Stream, spans: Stream, after: int, last: int) -> tuple[Floats, Floats]:
+    """Whole spans where they fit, and single rows at both ends."""
+    inner_after, inner_last = -(-after // SPAN_RECORDS) * SPAN_RECORDS, last // SPAN_RECORDS * SPAN_RECORDS
+    blobs = (row[0] for page in _pages(spans, [SPAN.c.bounds], inner_after, inner_last) for row in page)
+    inner = np.frombuffer(b"".join(blobs), "<f8").reshape(-1, 2, len(_COLUMNS))
+    head, tail = _condition_rows(stream, after, inner_after), _condition_rows(stream, inner_last, last)
+    return np.concatenate([head, inner[:, 0], tail]), np.concatenate([head, inner[:, 1], tail])
+
+
+def _envelope(low: Floats, high: Floats, stretches: int) -> Floats:
+    starts = _stretches(low[:, 1], stretches)
+    ends = np.append(starts[1:], len(low)) - 1
+    lowest, highest = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    falling = low[ends] + high[ends] < low[starts] + high[starts]
+    first, second = np.where(falling, highest, lowest), np.where(falling, lowest, highest)
+    first[:, :2], second[:, :2] = low[starts, :2], high[ends, :2]
+    points = np.stack([first, second], axis=1)
+    several = (ends > starts) | (low[starts, 1] < high[starts, 1])
+    return np.asarray(points[np.stack([np.ones_like(several), several], axis=1)])
+
+
+def conditions(
+    stream: Stream, spans: Stream, after: int, last: int, max_points: int | None
+) -> ConditionSeries:
+    seq = CONDITIONS.c.seq
+    beyond = sa.select(seq).where(stream.where, seq > after, seq <= last).order_by(seq).offset(max_points)
+    if max_points is None or stream.database.value(beyond.limit(1)) is None:
+        points, thinned = _condition_rows(stream, after, last), False
+    else:
+        stretches = max(max_points // 2, 1)
+        if last - after > SPAN_RECORDS * max(stretches, 2):
+            low, high = _bounds(stream, spans, after, last)
+        else:
+            low = high = _condition_rows(stream, after, last)
+        points, thinned = _envelope(low, high, stretches), True
+    columns = dict(zip(_COLUMNS, np.ascontiguousarray(points.T), strict=True))
+    return ConditionSeries(columns.pop("time"), columns.pop("elapsed_s"), columns, thinned)
+
+
+def _telling(elapsed_s: Floats, values: Floats, stretches: int) -> NDArray[np.intp]:
+    starts = _stretches(elapsed_s, stretches)
+    kept = []
+    for start, part in zip(starts, np.split(values, starts[1:]), strict=True):
+        flagged = np.isnan(part)
+        kept.append(start + np.where(flagged, np.inf, part).argmin())
+        kept.append(start + np.where(flagged, -np.inf, part).argmax())
+        if flagged.any():
+            kept.append(start + flagged.argmax())
+    return np.unique(kept)
+
+
+def history(
+    stream: Stream, position: int, unit: str, after: int, last: int, max_points: int | None
+) -> History:
+    size = codec.READING_BYTES
+    columns = [SCAN.c.time, SCAN.c.elapsed_s, SCAN.c.judged]
+    reading = sa.func.substr(SCAN.c.readings, position * size + 1, size)
+    layout = np.dtype([("time", float), ("elapsed_s", float), ("judged", bool), ("reading", f"V{size}")])
+    pages = [np.array(page, layout) for page in _pages(stream, [*columns, reading], after, last)]
+    rows = np.concatenate([np.empty(0, layout), *pages])
+    values, quality = codec.unpack(rows["reading"].tobytes())
+    thinned = max_points is not None and len(rows) > max_points
+    if max_points is not None and thinned:
+        kept = _telling(rows["elapsed_s"], values, max_points // 3)
+        rows, values, quality = rows[kept], values[kept], quality[kept]
+    return History(rows["time"], rows["elapsed_s"], values, quality, rows["judged"], unit, thinned)
+
+
+def evenly(stream: Stream, last_seq: int, max_points: int) -> list[Record]:
+    """All of a stream's records, or that many spread over the run, ending on the newest."""
+    seq = stream.table.c.seq
+    wanted = [
+        row[0]
+        for row in stream.database.tuples(
+            sa.select(seq).where(stream.where).order_by(seq).limit(max_points + 1)
+        )
+    ]
+    if len(wanted) <= max_points:
+        return list(stream.records(0, last_seq))
+    marks = np.linspace(last_seq, wanted[0], max(max_points, 1)).round().astype(int).tolist()
+    query = (
+        sa.select(stream.table).where(stream.where, seq <= sa.bindparam("mark")).order_by(seq.desc()).limit(1)
+    )
+    with stream.database.errors(), stream.database.engine.connect() as connection:
+        rows = [row for mark in marks for row in connection.execute(query, {"mark": mark}).mappings()]
+    by_seq = {row["seq"]: row for row in reversed(rows)}
+    return [codec.record_from(stream.table, row) for row in by_seq.values()]

@@ -1,0 +1,310 @@
+"""Stores a run from a thread of its own, so that a slow disk never delays control."""
+
+import asyncio
+import contextlib
+import functools
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from daq.errors import StationError
+from daq.records import Json, Outcome, Record, RunHeader, Scan, UnitResult
+from daq.store import codec, database, disk, series
+from daq.store.locks import RunLock
+from daq.store.results import StoredRun
+from daq.store.stresses import SAMPLE_SQL, constant_stresses
+
+log = logging.getLogger(__name__)
+
+# What may be queued must fit in the reserve, in the WAL and in the file both.
+_BACKLOG_BYTES = disk.RESERVE_BYTES // 4
+_RECORD_BYTES = 600
+_RETRY_S = 1.0
+_WAL_CHECK_S = 0.05
+_PINNED_WAL_CHECK_S = 10.0
+_CHECKPOINT_WAIT_MS = 250
+
+_UPDATE_UNIT = """
+    UPDATE run_unit SET revision = (SELECT revision FROM run_progress WHERE run = :run),
+        verdict = :verdict, reason = :reason, last_good_s = :last_good_s, failed_s = :failed_s,
+        failed_cycle = :failed_cycle, details = :details
+    WHERE run = :run AND slot = :slot"""
+_REPLACE_STATE = """
+    INSERT OR REPLACE INTO run_state (run, name, data, revision)
+    SELECT run, ?, ?, revision FROM run_progress WHERE run = ?"""
+
+
+@dataclass
+class _Batch:
+    records: list[Record] = field(default_factory=list)
+    units: dict[str, UnitResult] = field(default_factory=dict)
+    state: dict[str, Any] = field(default_factory=dict)
+    size: int = 0
+    ending: tuple[Outcome, Json] | None = None
+    waiters: list[Future[None]] = field(default_factory=list)
+
+    def has_data(self) -> bool:
+        return bool(self.records or self.units or self.state)
+
+
+@functools.cache
+def _insert(table: str, columns: tuple[str, ...], rows: int) -> str:
+    marks = f"({','.join('?' * len(columns))})"
+    return f"INSERT INTO {table} ({','.join(columns)}) VALUES {','.join([marks] * rows)}"
+
+
+class RunWriter:
+    """What queues up during one commit goes into the next. Nothing is dropped and nothing is skipped.
+
+    When a commit fails, `failure` is set for good, the reserve is given back to the disk, and the same data
+    are tried again: the run should stop, and its last records and its end then still find room.
+    """
+
+    def __init__(self, folder: Path, run: StoredRun, lock: RunLock) -> None:
+        self.run_id = run.id
+        self.header: RunHeader = run.header
+        self.last_seq = run.last_seq  # of the newest record appended, stored or not
+        self.last_elapsed_s = run.elapsed_s
+        self.last_time: datetime = run.updated
+        self.stored_seq = run.last_seq  # of the newest record given to subscribers
+        self.failure: StationError | None = None
+        self._folder, self._key, self._lock = folder, run.key, lock
+        self._widths = {group.name: len(group.channels) for group in self.header.groups}
+        self._subscribers: list[Callable[[list[Record]], None]] = []
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._changed = threading.Condition()
+        self._queued = _Batch()
+        self._accepting = True
+        self._closing = False
+        self._closed: Future[None] = Future()
+        self._closed.set_running_or_notify_cancel()
+        self._next_wal_check = 0.0
+        self._wal_pinned = False
+        self._connection = database.connect_file(folder / database.FILE_NAME)
+        threading.Thread(target=self._work, name=f"store {run.id}", daemon=True).start()
+
+    def append(
+        self,
+        records: Iterable[Record],
+        units: Iterable[UnitResult] = (),
+        state: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Queue all three for one transaction. Never blocks."""
+        records, changed = list(records), {unit.slot: unit for unit in units}
+        size = self._check(records, changed)
+        with self._changed:
+            self._queued.records += records
+            self._queued.units |= changed
+            self._queued.state |= state or {}
+            self._queued.size += size
+            self._changed.notify()
+        if records:
+            last = records[-1]
+            self.last_seq, self.last_elapsed_s, self.last_time = last.seq, last.elapsed_s, last.time
+
+    def subscribe(self, callback: Callable[[list[Record]], None]) -> None:
+        """Call back on this event loop with each list of records, once it is on the disk."""
+        self._loop = asyncio.get_running_loop()
+        self._subscribers.append(callback)
+
+    async def room(self) -> None:
+        """Hold back a producer that is faster than the disk. Never raises: see `failure`."""
+        if self._queued.size > _BACKLOG_BYTES // 2 and self.failure is None:
+            with contextlib.suppress(StationError):
+                await self.flush()
+
+    async def flush(self) -> None:
+        """Return once all that was appended is on the disk, or raise StationError."""
+        await self._submit(None)
+
+    async def finish(self, outcome: Outcome, summary: Json) -> None:
+        """Store the end after all else. If that raises StationError, the run is left interrupted."""
+        await self._submit((outcome, summary))
+        self._accepting = False
+
+    async def close(self) -> None:
+        """Store what is queued, if the disk allows, and let go of the run."""
+        with self._changed:
+            self._accepting, self._closing = False, True
+            self._changed.notify()
+        await asyncio.wrap_future(self._closed)
+
+    def _check(self, records: list[Record], units: Mapping[str, UnitResult]) -> int:
+        """Refuse what would be filed wrongly, and return the size of the rest."""
+        if not self._accepting:
+            raise ValueError(f"run {self.run_id} has ended")
+        size = _RECORD_BYTES * len(records)
+        for seq, record in enumerate(records, self.last_seq + 1):
+            if record.seq != seq:
+                raise ValueError(f"record {record.seq} came where {seq} was due")
+            if isinstance(scan := record.body, Scan):
+                if not len(scan.values) == len(scan.quality) == self._widths.get(scan.group):
+                    raise ValueError(f"the run has no group {scan.group} of {len(scan.values)} channels")
+                size += codec.READING_BYTES * len(scan.values)
+        for slot in units:
+            if slot not in self.header.units:
+                raise ValueError(f"the run has no unit in slot {slot}")
+        return size
+
+    async def _submit(self, ending: tuple[Outcome, Json] | None) -> None:
+        if ending and not self._accepting:
+            raise ValueError(f"run {self.run_id} has ended")
+        if self._closing:
+            return await self.close()
+        waiter: Future[None] = Future()
+        waiter.set_running_or_notify_cancel()
+        with self._changed:
+            self._queued.ending = ending or self._queued.ending
+            self._queued.waiters.append(waiter)
+            self._changed.notify()
+        return await asyncio.wrap_future(waiter)
+
+    # The rest runs on the writer's thread.
+
+    def _work(self) -> None:
+        try:
+            closing, stored = False, True
+            while not closing:
+                with self._changed:
+                    if stored:
+                        self._changed.wait_for(lambda: self._is_awaited() or self._queued.has_data())
+                    else:
+                        self._changed.wait_for(self._is_awaited, _RETRY_S)
+                    batch, self._queued, closing = self._queued, _Batch(), self._closing
+                stored = self._store(batch)
+        finally:
+            with contextlib.suppress(sqlite3.Error):
+                self._connection.close()
+            self._lock.release()
+            self._closed.set_result(None)
+
+    def _is_awaited(self) -> bool:
+        return self._closing or bool(self._queued.waiters)
+
+    def _store(self, batch: _Batch) -> bool:
+        first_failure = self.failure is None
+        error = self._attempt(batch)
+        if error and first_failure:
+            error = self._attempt(batch)
+        if error:
+            self._put_back(batch)
+        elif batch.records:
+            self._announce(batch.records)
+        for waiter in batch.waiters:
+            if error:
+                waiter.set_exception(error)
+            else:
+                waiter.set_result(None)
+        if not error and time.monotonic() >= self._next_wal_check:
+            self._limit_wal()
+        return error is None
+
+    def _attempt(self, batch: _Batch) -> StationError | None:
+        if not (batch.has_data() or batch.ending):
+            return None
+        try:
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE")
+                self._write(batch)
+        except Exception as error:  # whatever it is, the run must hear of it
+            with contextlib.suppress(OSError):
+                self._lock.reserve_file.unlink()
+            failure = database.explain(str(self._folder), error)
+            self.failure = self.failure or failure
+            return failure
+        return None
+
+    def _put_back(self, batch: _Batch) -> None:
+        """All but an ending: its caller is told that it failed, so it must not land later."""
+        with self._changed:
+            queued = self._queued
+            queued.records[:0] = batch.records
+            queued.units = batch.units | queued.units
+            queued.state = batch.state | queued.state
+            queued.size += batch.size
+
+    def _write(self, batch: _Batch) -> None:
+        execute, key = self._connection.execute, self._key
+        if batch.records:
+            self._write_records(batch.records)
+        else:
+            execute("UPDATE run_progress SET revision = revision + 1 WHERE run = ?", (key,))
+        if batch.units:
+            rows = [codec.unit_row(unit) | {"run": key} for unit in batch.units.values()]
+            self._connection.executemany(_UPDATE_UNIT, rows)
+        for name, data in batch.state.items():
+            execute(_REPLACE_STATE, (name, codec.exact_json(data), key))
+        if batch.ending:
+            outcome, summary = batch.ending
+            stresses = constant_stresses(execute(SAMPLE_SQL, {"run": key}).fetchall())
+            execute(
+                "UPDATE run SET outcome = ?, summary = ?, stresses = ?, ended = ? WHERE key = ?",
+                (
+                    outcome,
+                    codec.strict_json(summary),
+                    codec.strict_json(stresses),
+                    self.last_time.timestamp(),
+                    key,
+                ),
+            )
+
+    def _write_records(self, records: list[Record]) -> None:
+        by_table: dict[str, list[codec.Values]] = {}
+        for record in records:
+            table, row = codec.record_row(self._key, record)
+            by_table.setdefault(table.name, []).append(row)
+        # Many rows a statement: each statement gives up the interpreter's lock and must wait to get it back.
+        for name, rows in by_table.items():
+            for start in range(0, len(rows), 32):
+                some = rows[start : start + 32]
+                values = [value for row in some for value in row.values()]
+                self._connection.execute(_insert(name, tuple(some[0]), len(some)), values)
+        last = records[-1]
+        if spans := series.span_rows(self._connection, self._key, records[0].seq, last.seq):
+            self._connection.executemany("INSERT INTO run_span (run, seq, bounds) VALUES (?, ?, ?)", spans)
+        self._connection.execute(
+            "UPDATE run_progress SET revision = revision + 1, seq = ?, time = ?, elapsed_s = ? WHERE run = ?",
+            (last.seq, last.time.timestamp(), float(last.elapsed_s), self._key),
+        )
+
+    def _announce(self, records: list[Record]) -> None:
+        if self._loop is None:
+            self.stored_seq = records[-1].seq
+            return
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._call_subscribers, records)
+
+    def _call_subscribers(self, records: list[Record]) -> None:
+        self.stored_seq = records[-1].seq
+        for callback in self._subscribers:
+            try:
+                callback(records)
+            except Exception:
+                log.exception("an output of run %s failed; the run goes on", self.run_id)
+
+    def _limit_wal(self) -> None:
+        """Readers that overlap keep SQLite from ever starting the WAL afresh, unless we wait for them."""
+        pinned = False
+        if database.wal_bytes(self._folder) > database.WAL_LIMIT_BYTES:
+            execute = self._connection.execute
+            with contextlib.suppress(sqlite3.Error):
+                execute(f"PRAGMA busy_timeout = {_CHECKPOINT_WAIT_MS}")
+                try:
+                    pinned = bool(execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0])
+                finally:
+                    execute(f"PRAGMA busy_timeout = {database.BUSY_TIMEOUT_S * 1000:.0f}")
+        if pinned and not self._wal_pinned:
+            log.warning(
+                "%s: a reader is keeping a transaction open, so the store's log grows. If that is a "
+                "database browser, close it, and browse a copy made by stressrig backup",
+                self._folder,
+            )
+        self._wal_pinned = pinned
+        self._next_wal_check = time.monotonic() + (_PINNED_WAL_CHECK_S if pinned else _WAL_CHECK_S)
