@@ -20,7 +20,13 @@ if TYPE_CHECKING:
         steady_factor,
     )
     from daq.reliability.exposure import Exposure
+    from daq.reliability.fitting.defective import fit_defective
     from daq.reliability.fitting.life_fit import fit
+    from daq.reliability.fitting.nonparametric import fit_nonparametric
+    from daq.reliability.fitting.ranking import rank_distributions
+    from daq.reliability.fitting.risk_sites import roll_up
+    from daq.reliability.fitting.step_stress import Steps, fit_step_stress
+    from daq.reliability.fitting.two_rate import fit_two_rate
     from daq.reliability.hazard import estimate_hazard
     from daq.reliability.life_data import LifeData
     from daq.reliability.rainflow import count_cycles
@@ -34,12 +40,19 @@ __all__ = [
     "ModifiedEyring",
     "NorrisLandzberg",
     "Peck",
+    "Steps",
     "Stresses",
     "count_cycles",
     "cycle_factor",
     "cycling_factor",
     "estimate_hazard",
     "fit",
+    "fit_defective",
+    "fit_nonparametric",
+    "fit_step_stress",
+    "fit_two_rate",
+    "rank_distributions",
+    "roll_up",
     "steady_factor",
 ]
 _HOMES = {
@@ -56,7 +69,13 @@ _HOMES = {
         "steady_factor",
     ],
     "exposure": ["Exposure"],
+    "fitting.defective": ["fit_defective"],
     "fitting.life_fit": ["fit"],
+    "fitting.nonparametric": ["fit_nonparametric"],
+    "fitting.ranking": ["rank_distributions"],
+    "fitting.risk_sites": ["roll_up"],
+    "fitting.step_stress": ["Steps", "fit_step_stress"],
+    "fitting.two_rate": ["fit_two_rate"],
     "hazard": ["estimate_hazard"],
     "life_data": ["LifeData"],
     "rainflow": ["count_cycles"],

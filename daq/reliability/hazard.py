@@ -10,8 +10,9 @@ from daq.reliability.fitting.assumed_shape import check_shape, cumulative_hazard
 from daq.reliability.fitting.families import FAMILIES
 from daq.reliability.fitting.likelihood import Likelihood
 from daq.reliability.fitting.optimum import check_bounds, exp, finite, normal_score
-from daq.reliability.fitting.sample import Sample, counted
+from daq.reliability.fitting.sample import Sample
 from daq.reliability.life_data import Floats, LifeData
+from daq.words import counted
 
 FAILURES_FOR_A_FIT = 3
 FU_SLOPE_PER_H2 = 6e-6

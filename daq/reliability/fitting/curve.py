@@ -10,8 +10,9 @@ import numpy as np
 from daq.errors import InputError
 from daq.reliability.fitting.families import Family
 from daq.reliability.fitting.optimum import Estimate, Method, Optimum, Quantity, exp, normal_score
-from daq.reliability.fitting.sample import Sample, counted
+from daq.reliability.fitting.sample import Sample
 from daq.reliability.life_data import Floats, LifeData
+from daq.words import counted
 
 FIT_PER_HAZARD = 1e9  # failures in 10^9 hours
 _FEW_FAILURES = 5

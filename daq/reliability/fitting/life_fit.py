@@ -118,6 +118,16 @@ class LifeFit(Curve):
         terms = enumerate(self.relation.terms, start=1)
         return {t.column: self._coefficient(i, self.top.theta) for i, t in terms if t.relation == "power"}
 
+    @property
+    def notes(self) -> list[str]:
+        notes = super().notes
+        for term, estimate in self.coefficients().items():
+            if estimate.lower <= 0:
+                notes.append(f"The data do not show that more {term.column} shortens life.")
+        if self.screen_hours is not None and self.sigma_estimate().lower <= 1:
+            notes.append("The shape's bounds reach 1: the hazard is not shown to be falling.")
+        return notes
+
     def to_json(self) -> dict[str, Any]:
         result = {"distribution": self.distribution, "mu": self.mu, "sigma": self.sigma, **self.summary()}
         sigma = self.sigma_estimate()
@@ -182,7 +192,7 @@ def fit(
     spread = family.fixed_sigma is None
     obstacle = sample.obstacle(1 + spread + len(relation.terms), spread)
     if stress and not obstacle:
-        obstacle = relation.obstacle(sample.exact, sample.intervals)
+        obstacle = relation.obstacle(sample.exact.stresses, sample.intervals.stresses)
     if not obstacle:
         likelihood = Likelihood(family, sample, relation.of_rows if stress else None)
         top = likelihood.maximise()

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.errors import InputError
 from daq.reliability.acceleration import BOLTZMANN_EV_PER_K, ZERO_C_IN_K
 from daq.reliability.fitting.sample import Rows
-from daq.reliability.life_data import Floats
+from daq.reliability.life_data import Floats, LifeData
 
 RELATIONS = ("arrhenius", "eyring", "power", "exponential", "peck")
 
@@ -35,6 +36,14 @@ class Term:
         if self.thermal:
             return 1 / (BOLTZMANN_EV_PER_K * (values + ZERO_C_IN_K))
         return -np.log(values) if self.relation == "power" else -values
+
+    def levels(self, values: Floats) -> NDArray[np.intp]:
+        """Number the levels. Measured values within 1 K, or 1 %, are one: their difference is only noise."""
+        firsts: list[float] = []
+        for value in np.unique(values).tolist():
+            if not firsts or value - firsts[-1] >= (1.0 if self.thermal else 0.01 * abs(value)):
+                firsts.append(value)
+        return np.searchsorted(firsts, values, "right") - 1
 
 
 def find_column(name: str, columns: Mapping[str, object]) -> str:
@@ -103,12 +112,21 @@ class Relation:
         slopes = coefficients[1:] / self._spans
         return np.concatenate([[coefficients[0] - slopes @ self._centres], slopes])
 
-    def obstacle(self, *failures: Rows) -> str | None:
-        """Why these failures cannot tell the terms apart; or None."""
-        x = np.concatenate([self.of_rows(rows)[0] for rows in failures])
-        for term, column in zip(self.terms, x.T[1:], strict=True):
-            if column.min() == column.max():
+    def levels(self, data: LifeData) -> list[LifeData]:
+        """The data, split by combination of stress levels."""
+        numbers = np.column_stack([term.levels(data.stresses[term.column]) for term in self.terms])
+        combination = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
+        parts = [data.select(combination == index) for index in range(combination.max(initial=-1) + 1)]
+        return [part for part in parts if part.units]
+
+    def obstacle(self, *failures: Mapping[str, Floats]) -> str | None:
+        """Why failures at these stresses cannot tell the terms apart; or None."""
+        stresses = {name: np.concatenate([part[name] for part in failures]) for name in self.columns}
+        numbers = np.column_stack([term.levels(stresses[term.column]) for term in self.terms])
+        for term, column in zip(self.terms, numbers.T, strict=True):
+            if not column.any():
                 return f"all failures are at one level of {term.column}"
-        if np.linalg.matrix_rank(x, tol=1e-9) < x.shape[1]:
+        x = self.design(stresses, len(numbers))[0]
+        if min(np.linalg.matrix_rank(x, tol=1e-9), len(np.unique(numbers, axis=0))) < x.shape[1]:
             return f"{' and '.join(self.columns)} change together, so their effects cannot be told apart"
         return None

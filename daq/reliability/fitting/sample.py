@@ -76,7 +76,3 @@ def _one_moment(starts: Floats, ends: Floats, survived: Floats) -> bool:
     """Whether the failures look alike, or every life could be the same."""
     alike = starts.min() == starts.max() and ends.min() == ends.max()
     return bool(alike or max(starts.max(), survived.max(initial=0.0)) <= ends.min())
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
