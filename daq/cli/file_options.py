@@ -1,0 +1,60 @@
+"""The options that settle what a user's file leaves open, for every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from daq.errors import InputError
+
+_OPTIONS = {
+    "column": ("ROLE=HEADER", "Which column is which, by header or number, like time=Hours. Repeatable."),
+    "sheet": ("NAME", "The workbook's sheet."),
+    "encoding": ("NAME", "The file's code page, like cp1251."),
+    "decimal": ("point|comma", "The decimal mark, where 1,234 could be read either way."),
+    "date_order": ("dmy|mdy|ymd", "The order of a date like 03/04/2026."),
+    "time_unit": ("ms|s|min|h|d", "The unit of times whose header has none."),
+    "temperature_unit": ("C|F|K", "The unit of temperatures whose header has none. Default: C."),
+    "failed": ("VALUE", "The status that means failed, like 1 or 0; or all, with no status column."),
+}
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    metavar, text = _OPTIONS[name]
+    flag = f"--{name.replace('_', '-')}"
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+    annotation = Annotated[list[str] | None, option] if name == "column" else Annotated[str | None, option]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, _, header = pair.partition("=")
+        role = role.strip().lower().replace("-", "_")
+        if not role or not header.strip():
+            raise InputError(f"--column {pair[:60]!r} needs a role and a header, like --column time=Hours")
+        if role in columns:
+            raise InputError(f"--column names the {role} twice; keep one")
+        columns[role] = header.strip()
+    return columns
+
+
+def with_file_options(command: Callable[..., None], *, without: tuple[str, ...] = ()) -> Callable[..., None]:
+    """Puts these options in the place of a command's parameter `file_options`, which gets a FileOptions."""
+    names = [name for name in _OPTIONS if name not in without]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        from daq.files.options import FileOptions
+
+        given = {name: arguments.pop(name) for name in names}
+        command(**arguments, file_options=FileOptions(_columns(given.pop("column") or []), **given))
+
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [*(each for each in own if each.name != "file_options"), *map(_parameter, names)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

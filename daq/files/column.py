@@ -1,0 +1,153 @@
+"""One column of a table, as text, numbers or quantities."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.errors import InputError
+from daq.files import numbers
+from daq.files.headers import Header, known_unit
+from daq.files.numbers import Floats, Texts
+from daq.files.options import FileOptions
+from drivers.settings.quantity import DURATION, TEMPERATURE
+
+_GRAVITY = 9.80665
+# For each kind of quantity: its units, and what one of each is in the unit that we work in.
+SCALES = {
+    "time": DURATION.scales,
+    "temperature": TEMPERATURE.scales,
+    "humidity": {"%": 1.0},
+    "vibration": {"grms": 1.0, "g": 1.0, "m/s2": 1 / _GRAVITY},
+    "acceleration": {"g": 1.0, "m/s2": 1 / _GRAVITY},
+    "voltage": {"v": 1.0, "mv": 1e-3, "kv": 1e3},
+}
+_UNIT_AFTER_NUMBER = re.compile(r"[-+−\d.,]*\d\s*([^\d\s.,:].{0,11})")
+_NEUTRALISED = re.compile(r"^'(?='*[=+\-@\t\r])")  # how an export keeps a spreadsheet from running a cell
+_SAMPLE_CELLS = 2000
+
+
+def quoted(text: object) -> str:
+    return repr(str(text)[:60])
+
+
+@dataclass
+class Origin:
+    """What all the columns of one file share."""
+
+    file: str
+    options: FileOptions
+    separator: str = ""  # none in a workbook
+    guessed_encoding: str | None = None
+    header_line: int = 1
+    lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    first_cells: list[str] = field(default_factory=list)
+
+    @cached_property
+    def decimal_marks(self) -> list[str]:
+        return list(numbers.marks_shown(self.first_cells))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: Header
+    cells: Texts
+    origin: Origin
+
+    @property
+    def name(self) -> str:
+        return self.header.text
+
+    @property
+    def unit(self) -> str:
+        return self.header.unit
+
+    def error(self, row: int | None, problem: str) -> InputError:
+        """An error at a row, counted from 0, or at the header."""
+        line = self.origin.header_line if row is None else int(self.origin.lines[row])
+        return InputError(f"column {quoted(self.name)}: {problem}", file=self.origin.file, line=line)
+
+    def require(self, holds: NDArray[np.bool_], problem: str) -> None:
+        if not holds.all():
+            row = int(np.argmin(holds))
+            raise self.error(
+                row, f"{quoted(self.cells[row]) if self.cells[row] else 'an empty cell'} {problem}"
+            )
+
+    def texts(self) -> list[str]:
+        texts = [unicodedata.normalize("NFC", _NEUTRALISED.sub("", text)) for text in self.cells.tolist()]
+        if guess := self.origin.guessed_encoding:
+            self.require(
+                np.array([text.isascii() for text in texts]),
+                "may be misread, as the file does not say its code page; "
+                f"save it as UTF-8, or name it, like --encoding {guess}",
+            )
+        return texts
+
+    def numbers(self, *, blanks: bool = False) -> Floats:
+        """Every cell must be a number or, with `blanks`, be empty: that gives NaN."""
+        values = self.readings()
+        valid = ~np.isnan(values)
+        if blanks:
+            valid[~valid] = [numbers.is_no_value(text) for text in self.cells[~valid].tolist()]
+        mixed = not valid.all() and numbers.is_number(self.cells[np.argmin(valid)])
+        self.require(valid, "is not a number" + ("; use one decimal mark" if mixed else "; correct it"))
+        return values
+
+    def readings(self) -> Floats:
+        """NaN wherever a cell is not a number."""
+        return numbers.parse_numbers(self.cells, self._decimal_mark())
+
+    def _decimal_mark(self) -> str:
+        origin = self.origin
+        if origin.options.decimal:
+            return "." if origin.options.decimal == "point" else ","
+        commas = numbers.holding(self.cells, ",")
+        if not origin.separator and not commas.any():
+            return "."
+        marked = np.flatnonzero(commas | numbers.holding(self.cells, "."))
+        rows = marked[:: len(marked) // _SAMPLE_CELLS + 1].tolist()
+        shown = numbers.marks_shown(self.cells[rows].tolist())
+        if len(shown) == 2:
+            row = next(row for row in rows if numbers.marks_shown([self.cells[row]]) == {","})
+            problem = "has a decimal comma, and other cells have a decimal point; use one of them"
+            raise self.error(row, f"{quoted(self.cells[row])} {problem}")
+        doubtful = next((row for row in rows if numbers.reads_either_way(self.cells[row])), None)
+        if shown or doubtful is None:
+            return shown.pop() if shown else "."
+        if len(origin.decimal_marks) == 1:
+            return origin.decimal_marks[0]
+        # Semicolons separate the cells where the comma is the decimal mark.
+        if commas.any() == (origin.separator == ";"):
+            return "," if commas.any() else "."
+        problem = "may have decimals or thousands; give --decimal point or --decimal comma"
+        raise self.error(doubtful, f"{quoted(self.cells[doubtful])} {problem}")
+
+    def without_units(self) -> "Column":
+        """Where the cells are like "85 °C", the same column with that unit in its header."""
+        filled = self.cells[:_SAMPLE_CELLS][self.cells[:_SAMPLE_CELLS] != ""]
+        match = _UNIT_AFTER_NUMBER.fullmatch(filled[0]) if len(filled) else None
+        if match is None or (unit := known_unit(match[1])) is None or self.unit not in ("", unit):
+            return self
+        cells = np.strings.strip(np.strings.replace(self.cells, match[1], ""))
+        return Column(replace(self.header, unit=unit), cells, self.origin)
+
+    def convert(self, values: Floats, kind: str) -> Floats:
+        """From the column's unit to seconds, °C, %RH, Grms, g or V. With no unit, they are in those."""
+        options, scales = self.origin.options, SCALES[kind]
+        stated = {"time": options.time_unit, "temperature": options.temperature_unit}.get(kind)
+        unit = self.unit if self.unit in scales else stated or self.unit
+        if not unit:
+            return values
+        if unit not in scales:
+            fix = "give --temperature-unit C, F or K" if kind == "temperature" else "correct the header"
+            raise self.error(None, f"{quoted(unit)} is not a unit of {kind} that is known here; {fix}")
+        if stated and scales[stated] != scales[unit]:
+            raise self.error(None, f"is in {unit}, but --{kind}-unit says {stated}; drop one of the two")
+        if kind == "temperature" and unit != "c":
+            # Rounded, so that 185 °F is the same stress level as 85 °C.
+            return np.round((values - TEMPERATURE.zeros[unit]) * scales[unit], 10)
+        return values * scales[unit]

@@ -1,0 +1,76 @@
+"""What a column's header says: its name, whatever the spelling, and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from drivers.settings.quantity import DURATION
+
+_BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_WORD = re.compile(r"m/s(?:\^?2|/s)|%\s?rh|°\s?[^\W\d_]+|%|[^\W_]+", re.IGNORECASE)
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_UNITS = {
+    **{name: name for name in DURATION.scales},
+    **{
+        spelling: unit
+        for unit, spellings in {
+            "c": "c degc celsius degreesc degreescelsius centigrade",
+            "f": "f degf fahrenheit degreesf degreesfahrenheit",
+            "k": "k degk kelvin",
+            "%": "% %rh rh% rh pct percent %r.h. %rf",
+            "v": "v volt volts vdc vac vrms",
+            "mv": "mv",
+            "kv": "kv",
+            "g": "g gs g's",
+            "grms": "grms",
+            "m/s2": "m/s2 m/s^2 m/s/s",
+            "ms": "msec millis milliseconds",
+        }.items()
+        for spelling in spellings.split()
+    },
+}
+
+
+def plain(text: str) -> str:
+    """One spelling for full-width letters, ℃ and the signs that are typed for a degree."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
+
+
+def known_unit(text: str) -> str | None:
+    return _UNITS.get(re.sub(r"^in\s|[\s°_]|\.$", "", plain(text).lower()))
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str
+    key: str  # lower-case words joined by _, without anything in brackets
+    stem: str  # the same, also without a unit at its end
+    unit: str  # a known unit in its one spelling, or else what stands in brackets
+    words: frozenset[str]  # all of them, those in brackets too
+
+
+@lru_cache(maxsize=4096)
+def parse_header(text: str) -> Header:
+    spelled = _CAMEL_HUMP.sub(" ", plain(text[:200])).lower()
+    bracketed = [inside.strip() for inside in _BRACKETED.findall(spelled)]
+    words = _WORD.findall(_BRACKETED.sub(" ", spelled)) or _WORD.findall(spelled)
+    key = stem = "_".join(words)
+    unit = next(filter(None, map(known_unit, bracketed)), None)
+    if unit is None and words and (unit := known_unit(words[-1])):
+        stem = re.sub(r"(_(in|deg|degrees))+$", "", "_".join(words[:-1])) or key
+    every_word = frozenset(re.findall(r"[^\W\d_]+", spelled))
+    return Header(text, key, stem, unit or "".join(bracketed[-1:]), every_word)
+
+
+def column_key(header: str) -> str:
+    """The name that a column goes by: "Load Current (A)" is load_current."""
+    return parse_header(header).key
+
+
+def is_units_row(cells: list[str]) -> bool:
+    """Loggers often write the units in a row of their own, below the names."""
+    filled = [plain(cell) for cell in cells if cell.strip()]
+    if any(re.search(r"(?<![s^])\d", cell) for cell in filled):
+        return False
+    return any(_BRACKETED.fullmatch(cell) or known_unit(cell) for cell in filled)

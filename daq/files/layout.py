@@ -1,0 +1,160 @@
+"""Finds the table in a file: its separator or sheet, and its header below any title rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from daq.errors import InputError
+from daq.files.column import Origin, quoted
+from daq.files.decoding import find_encoding
+from daq.files.headers import parse_header
+from daq.files.numbers import is_number
+from daq.files.workbook import read_sheets
+from drivers.settings.spec import unknown
+
+MAX_COLUMNS = 2000
+_HEAD_ROWS = 300
+_CHUNK_CELLS = 50_000
+
+Row = list[str]
+Chunk = tuple[list[Row], list[int] | range]  # rows, and the line of each
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row
+    chunks: Iterator[Chunk]
+
+
+@dataclass(frozen=True, order=True)
+class _Candidate:
+    known_names: int
+    rows_that_fit: int
+    upwards: int  # minus the row's index, so that the first of equals wins
+
+
+def _width(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def _best_header(head: list[Row], expects: Collection[str]) -> _Candidate:
+    """The row that has most of the expected names or, failing that, heads the most rows."""
+    best, widths_below = _Candidate(-1, 0, 0), Counter[int]()
+    for index, row in reversed(list(enumerate(head))):
+        width = _width(row)
+        if width and not all(re.match(r"\W*\d", cell) for cell in row if cell.strip()):
+            headers = [parse_header(cell) for cell in row[:MAX_COLUMNS]]
+            known = len({each.key for each in headers if each.key in expects or each.stem in expects})
+            all_names = not any(re.match(r"\W*\d", cell) or is_number(cell) for cell in row[:MAX_COLUMNS])
+            fit = sum(rows for below, rows in widths_below.items() if 1 < below <= width)
+            # "Date:,2026-03-01" above a table has a known name too, but a value beside it.
+            if all_names or known > 1 or (width > 2 and not is_number(row[0]) and not row[0][:1].isdigit()):
+                best = max(best, _Candidate(known, fit if all_names or known else 0, -index))
+        widths_below[width] += 1
+    return best
+
+
+def _chunk_rows(header: Row, origin: Origin) -> int:
+    if len(header) > MAX_COLUMNS:
+        problem = f"has more than the limit of {MAX_COLUMNS} columns; remove those that are not needed"
+        raise InputError(problem, file=origin.file, line=origin.header_line)
+    return _CHUNK_CELLS // len(header)
+
+
+def _no_header(origin: Origin) -> InputError:
+    return InputError("has no row of column names; add one above the data", file=origin.file, line=1)
+
+
+def _head_rows(lines: list[str], separator: str) -> list[Row]:
+    # Line by line, so that a stray quote in a title cannot swallow the table.
+    return [
+        next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []) for line in lines
+    ]
+
+
+def _text_chunks(lines: Iterator[str], origin: Origin, size: int) -> Iterator[Chunk]:
+    reader = csv.reader(lines, delimiter=origin.separator, skipinitialspace=True, strict=True)
+    while True:
+        first = origin.header_line + reader.line_num + 1
+        rows: list[Row] = []
+        try:
+            rows.extend(islice(reader, size))
+        except csv.Error:
+            problem = "a quote is not closed where its cell ends, or the cell is too long; correct it"
+            raise InputError(problem, file=origin.file, line=_row_lines(rows, first)[-1]) from None
+        if not rows:
+            return
+        one_line_each = origin.header_line + reader.line_num == first + len(rows) - 1
+        yield rows, range(first, first + len(rows)) if one_line_each else _row_lines(rows, first)[:-1]
+
+
+def _row_lines(rows: list[Row], first: int) -> list[int]:
+    """The line that each row starts on, and that of the row after them."""
+    lines = [first]
+    for row in rows:
+        lines.append(lines[-1] + 1 + sum(cell.count("\n") for cell in row))
+    return lines
+
+
+def _decoded_lines(raw: bytes, origin: Origin) -> Iterator[str]:
+    encoding, certain = (origin.options.encoding, True) if origin.options.encoding else find_encoding(raw)
+    origin.guessed_encoding = None if certain else encoding
+    try:
+        yield from io.TextIOWrapper(io.BytesIO(raw), encoding, errors="strict" if certain else "replace")
+    except UnicodeError:
+        problem = f"is not {encoding} text; save it as UTF-8, or name its code page with --encoding"
+        raise InputError(problem, file=origin.file) from None
+
+
+def text_layout(raw: bytes, origin: Origin, expects: Collection[str]) -> Layout:
+    lines = _decoded_lines(raw, origin)
+    head = list(islice(lines, _HEAD_ROWS))
+    if not "".join(head).strip("\ufeff \t\n"):
+        raise InputError("is empty; it needs a row of column names, and data below it", file=origin.file)
+    if re.search(r"[\x00-\x08]", head[0]):
+        raise InputError("is not a text file; save it as CSV or xlsx", file=origin.file)
+    head[0] = head[0].lstrip("\ufeff")
+    if declared := re.fullmatch(r'"?sep=([^"\s\w]|\t)"?\s*', head[0], re.IGNORECASE):
+        head[0] = "\n"
+    separators = declared[1] if declared else [sign for sign in "\t;,|" if sign in "".join(head)] or [";"]
+    found = {separator: _best_header(_head_rows(head, separator), expects) for separator in separators}
+    origin.separator = max(found, key=lambda sign: (found[sign].known_names, found[sign].rows_that_fit))
+    if found[origin.separator].known_names < 0:
+        raise _no_header(origin)
+    index = -found[origin.separator].upwards
+    origin.header_line = index + 1
+    header = _head_rows([head[index]], origin.separator)[0]
+    return Layout(header, _text_chunks(chain(head[index + 1 :], lines), origin, _chunk_rows(header, origin)))
+
+
+def _sheet_chunks(rows: Iterator[Row], first: int, size: int) -> Iterator[Chunk]:
+    while chunk := list(islice(rows, size)):
+        yield chunk, range(first, first + len(chunk))
+        first += len(chunk)
+
+
+def sheet_layout(raw: bytes, origin: Origin, expects: Collection[str], limit_mb: int) -> Layout:
+    sheets = read_sheets(raw, origin.file, limit_mb)
+    if (wanted := origin.options.sheet) is not None:
+        if not (named := [name for name in sheets if name.casefold() == wanted.casefold()]):
+            raise InputError(unknown("sheet", wanted, sheets), file=origin.file)
+        sheets = {named[0]: sheets[named[0]]}
+    heads = {name: list(islice(rows, _HEAD_ROWS)) for name, rows in sheets.items()}
+    found = {name: _best_header(head, expects) for name, head in heads.items()}
+    # Two known names make a sheet as likely as any other, however many more that one has.
+    ranks = {name: (min(best.known_names, 2), best.rows_that_fit > 0) for name, best in found.items()}
+    likely = [name for name in ranks if ranks[name] == max(ranks.values()) and ranks[name][0] >= 0]
+    if not likely:
+        raise _no_header(origin)
+    if len(likely) > 1:
+        names = ", ".join(map(quoted, likely[:10]))
+        raise InputError(f"has a table on each of the sheets {names}; choose with --sheet", file=origin.file)
+    name = likely[0]
+    index = -found[name].upwards
+    origin.header_line = index + 1
+    header, rows = heads[name][index], chain(heads[name][index + 1 :], sheets[name])
+    return Layout(header, _sheet_chunks(rows, index + 2, _chunk_rows(header, origin)))

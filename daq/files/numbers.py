@@ -1,0 +1,88 @@
+"""Numbers as they are written in different countries."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.files.headers import plain
+
+Texts = np.ndarray[Any, Any]  # of StringDType
+Floats = NDArray[np.float64]
+
+TEXT = np.dtypes.StringDType()
+_CHUNK = 8192  # one odd cell sends only this many down the slow path
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NO_VALUE = re.compile(r"|-+|—|\?|nan|n/?a|#n/a|none|null", re.IGNORECASE)
+
+
+def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+@lru_cache(maxsize=65536)
+def parse_number(text: str, mark: str) -> float:
+    """NaN unless `text` is a number with that decimal mark."""
+    text = plain(text).translate(_SIGNS).removeprefix("'")
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        text = "-" + text.removeprefix("(")[:-1]
+    if not _GRAMMARS[mark].fullmatch(text):
+        return math.nan
+    return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    return not (math.isnan(parse_number(text, ".")) and math.isnan(parse_number(text, ",")))
+
+
+def is_no_value(text: str) -> bool:
+    return _NO_VALUE.fullmatch(text) is not None
+
+
+def reads_either_way(text: str) -> bool:
+    """Such as 1,234: a little over one, or over a thousand."""
+    return _EITHER_WAY.fullmatch(text) is not None
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove, by being a number with one and not with the other."""
+    shown = set()
+    for text in texts:
+        marks = [mark for mark in ".," if not math.isnan(parse_number(text, mark))]
+        if len(marks) == 1:
+            shown.add(marks[0])
+    return shown
+
+
+def holding(cells: Texts, sign: str) -> NDArray[np.bool_]:
+    return np.strings.find(cells, sign) >= 0
+
+
+def _parse_chunk(cells: Texts, mark: str) -> Floats:
+    if not holding(cells, "_").any() and (mark == "." or not holding(cells, ".").any()):
+        pointed = cells.copy() if mark == "." else np.strings.replace(cells, ",", ".")
+        pointed[cells == ""] = "nan"
+        try:
+            return pointed.astype(np.float64)
+        except ValueError:
+            pass
+    return np.array([parse_number(text, mark) for text in cells.tolist()])
+
+
+def parse_numbers(cells: Texts, mark: str) -> Floats:
+    """NaN for each cell that is not a finite number."""
+    values = np.empty(len(cells))
+    with np.errstate(over="ignore"):
+        for start in range(0, len(cells), _CHUNK):
+            values[start : start + _CHUNK] = _parse_chunk(cells[start : start + _CHUNK], mark)
+    values[np.isinf(values)] = np.nan
+    return values

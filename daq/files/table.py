@@ -1,0 +1,175 @@
+"""The one reader of users' tables: CSV, TSV and xlsx."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.errors import InputError
+from daq.files.column import Column, Origin, quoted
+from daq.files.headers import Header, column_key, is_units_row, known_unit, parse_header
+from daq.files.layout import Layout, Row, sheet_layout, text_layout
+from daq.files.numbers import TEXT, Texts
+from daq.files.options import FileOptions
+from drivers.settings.spec import unknown
+
+LIMIT_MB = 20
+_CELLS_PER_MB = 250_000  # short rows under a wide header must not multiply into all of the memory
+_PADDING = " \t\n\r\u00a0\u3000\u200b\ufeff\x1a"
+_FOOTER = re.compile(
+    r"((grand )?totals?|sum(me)?|average|mean|min(imum)?|max(imum)?|end( of \w+)?):?|```", re.I
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    origin: Origin
+
+    @property
+    def headers(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        return self.origin.lines
+
+    def error(self, problem: str) -> InputError:
+        return InputError(problem, file=self.origin.file, line=self.origin.header_line)
+
+    def missing(self, role: str) -> InputError:
+        names = ", ".join(map(quoted, self.headers[:12])) + (", ..." if len(self.columns) > 12 else "")
+        return self.error(f"no {role} column among {names}; add one, or name it with --column {role}=HEADER")
+
+    def check_roles(self, roles: Collection[str]) -> None:
+        for role in self.origin.options.columns:
+            if role not in roles:
+                raise InputError(f"--column: {unknown('role', role, roles)}")
+
+    def named(self, header: str) -> Column:
+        """The column that a user means by a header, or by a number from 1."""
+        key = column_key(header)
+        matches = (
+            [column for column in self.columns if column.name.casefold() == header.strip().casefold()]
+            or [column for column in self.columns if key in (column.header.key, column.header.stem)]
+            or [column for number, column in enumerate(self.columns, 1) if str(number) == header]
+        )
+        if not matches:
+            raise self.error(unknown("column", header, self.headers))
+        if len(matches) > 1:
+            raise self.error(f"{len(matches)} columns are called {quoted(header)}; give its number instead")
+        return matches[0]
+
+    def unassigned(self) -> list[Column]:
+        """The columns that --column has given no role."""
+        taken = [self.named(header) for header in self.origin.options.columns.values()]
+        return [column for column in self.columns if column not in taken]
+
+    def only(self, role: str, matches: list[Column]) -> Column | None:
+        if len(matches) > 1:
+            names = " or ".join(quoted(column.name) for column in matches[:8])
+            raise self.error(f"the {role} could be {names}; choose with --column {role}=HEADER")
+        return matches[0] if matches else None
+
+    def find(self, role: str, *other_names: str) -> Column | None:
+        """The column that --column gives this role, or else the one with the first of these names."""
+        if role in self.origin.options.columns:
+            return self.named(self.origin.options.columns[role])
+        free = self.unassigned()
+        for key in map(column_key, (role, *other_names)):
+            if matches := [column for column in free if key in (column.header.key, column.header.stem)]:
+                return self.only(role, matches)
+        return None
+
+
+def _read_bytes(path: Path, limit_mb: int) -> bytes:
+    limit = limit_mb * 1_000_000
+    try:
+        too_large = path.stat().st_size > limit
+        with path.open("rb") as file:
+            raw = b"" if too_large else file.read(limit + 1)  # a pipe has no size to go by
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path", file=path) from None
+    if too_large or len(raw) > limit:
+        raise InputError(f"is larger than the limit of {limit_mb} MB; split it", file=path)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or password-protected workbook; save it as plain xlsx or CSV", file=path)
+    return raw
+
+
+def _fitted(row: Row, width: int, origin: Origin, line: int) -> Row:
+    if "".join(row[width:]).strip(_PADDING) and not row[0].startswith("#"):
+        problem = f"has {len(row)} cells under {width} column names"
+        fix = (
+            "put quotes around a value that holds a comma" if origin.separator == "," else "name every column"
+        )
+        raise InputError(f"{problem}; {fix}", file=origin.file, line=line)
+    return row[:width] + [""] * (width - len(row))
+
+
+def _gather(layout: Layout, origin: Origin, limit_mb: int) -> list[Texts]:
+    """The cells by column, without empty rows, comments and repeats of the header."""
+    width, cells_read = len(layout.header), 0
+    names = np.array([name.strip(_PADDING) for name in layout.header], dtype=TEXT)
+    blocks: list[Texts] = [np.empty((0, width), TEXT)]
+    block_lines = [origin.lines]
+    for rows, lines in layout.chunks:
+        if set(map(len, rows)) != {width}:
+            rows = [_fitted(row, width, origin, line) for row, line in zip(rows, lines, strict=True)]
+        if (cells_read := cells_read + len(rows) * width) > limit_mb * _CELLS_PER_MB:
+            problem = f"has more than the limit of {limit_mb * _CELLS_PER_MB:,} cells; split it"
+            raise InputError(problem, file=origin.file)
+        block = np.strings.strip(np.array(rows, dtype=TEXT), _PADDING)
+        filled = block != ""
+        keep = filled.any(axis=1) & ~(np.strings.startswith(block[:, 0], "#") & ~filled[:, 1:].any(axis=1))
+        for row in np.flatnonzero(block[:, 0] == names[0]):
+            keep[row] &= (block[row] != names).any()
+        blocks.append(block if keep.all() else block[keep])
+        block_lines.append(np.asarray(lines)[keep])
+    origin.lines = np.concatenate(block_lines)
+    return list(np.concatenate(blocks).T)
+
+
+def _with_units(headers: Iterable[Header], units: Row) -> list[Header]:
+    bare = [unit.strip("()[]{} -") for unit in units]
+    return [
+        replace(header, unit=known_unit(unit) or header.unit or unit.lower())
+        for header, unit in zip(headers, bare, strict=True)
+    ]
+
+
+def read_table(
+    path: str | PathLike[str],
+    options: FileOptions | None = None,
+    *,
+    expects: Collection[str] = (),
+    limit_mb: int = LIMIT_MB,
+) -> Table:
+    """`expects` holds column names, as `column_key` gives them, that help to tell the header from a title."""
+    origin = Origin(str(path), options or FileOptions())
+    expects = {*expects, *map(column_key, origin.options.columns.values())}
+    raw = _read_bytes(Path(path), limit_mb)
+    is_workbook = raw.startswith(b"PK\x03\x04")
+    layout = (
+        sheet_layout(raw, origin, expects, limit_mb) if is_workbook else text_layout(raw, origin, expects)
+    )
+    cells = _gather(layout, origin, limit_mb)
+    headers = [parse_header(name.strip(_PADDING)) for name in layout.header]
+
+    first, end = 0, len(origin.lines)
+    if end and is_units_row(units := [column[0] for column in cells]):
+        headers, first = _with_units(headers, units), 1
+    while end > first and _FOOTER.fullmatch(next(column[end - 1] for column in cells if column[end - 1])):
+        end -= 1
+    if first == end:
+        raise InputError("has column names but no rows of data; add some", file=path, line=origin.header_line)
+    origin.lines = origin.lines[first:end]
+    origin.first_cells = [cell for column in cells[:50] for cell in column[first:end][:200].tolist()]
+    columns = [
+        Column(header, column[first:end], origin) for header, column in zip(headers, cells, strict=True)
+    ]
+    return Table(columns, origin)

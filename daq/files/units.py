@@ -1,0 +1,104 @@
+"""Unit lists: which serial number is in which slot."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from os import PathLike
+
+from daq.errors import InputError
+from daq.files.column import quoted
+from daq.files.headers import plain
+from daq.files.options import FileOptions
+from daq.files.table import read_table
+from drivers.settings.spec import unknown
+
+LIMIT_MB = 5
+MAX_SERIAL = 120
+
+_SLOT_NAMES = ("slot_number", "slot_no", "slot_id", "position", "pos", "socket", "location", "bay", "platz")
+_SERIAL_NAMES = (
+    *("serial_number", "serial_no", "serial_nr", "serial_num", "serialnumber", "serialno", "sn", "s_n"),
+    *("seriennummer", "barcode", "unit_serial", "unit_id", "unit", "dut", "uut", "id"),
+)
+_ROUNDED_BY_SPREADSHEET = re.compile(r"\d([.,]\d+)?E\+\d\d")
+
+
+def _loosely(slot: str) -> str:
+    """Slot 1 is also 01 or 1.0, as a spreadsheet may have left it."""
+    match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", plain(slot))
+    return match[1] if match else plain(slot).casefold()
+
+
+class _Loading:
+    def __init__(self, slots: Iterable[str]) -> None:
+        self._slots = dict.fromkeys(slots)
+        self._spelled: dict[str, list[str]] = {}
+        for slot in self._slots:
+            self._spelled.setdefault(_loosely(slot), []).append(slot)
+        self._serials: dict[str, str] = {}
+        self._slot_of: dict[str, str] = {}
+
+    def put(self, typed_slot: str, serial: str) -> None:
+        """Raises ValueError with a message for the user. No serial number leaves the slot empty."""
+        serial = unicodedata.normalize("NFC", serial.strip())
+        if not serial:
+            return
+        if not typed_slot.strip():
+            raise ValueError(f"serial number {quoted(serial)} has no slot; give it one")
+        matches = [typed_slot] if typed_slot in self._slots else self._spelled.get(_loosely(typed_slot), [])
+        if len(matches) != 1:
+            names = list(self._slots)
+            raise ValueError(
+                f"the rig has no slot {quoted(typed_slot)}; its slots run from {names[0]!r} to {names[-1]!r}"
+                if len(names) > 20 or (names and typed_slot.isdigit() and names[0].isdigit())
+                else unknown("slot", typed_slot, names)
+            )
+        slot = matches[0]
+        if len(serial) > MAX_SERIAL or not serial.isprintable():
+            raise ValueError(f"serial number {quoted(serial)} must be 1 to {MAX_SERIAL} printable characters")
+        if _ROUNDED_BY_SPREADSHEET.fullmatch(serial):
+            problem = "has lost digits in a spreadsheet; format the column as text and enter it again"
+            raise ValueError(f"serial number {quoted(serial)} {problem}")
+        if slot in self._serials:
+            raise ValueError(f"slot {quoted(slot)} already holds {quoted(self._serials[slot])}; list it once")
+        if (other := self._slot_of.setdefault(serial.casefold(), slot)) != slot:
+            raise ValueError(
+                f"duplicate serial number {quoted(serial)}: it is already in slot {quoted(other)}"
+            )
+        self._serials[slot] = serial
+
+    def units(self) -> dict[str, str]:
+        return {slot: self._serials[slot] for slot in self._slots if slot in self._serials}
+
+
+def check_units(units: Mapping[str, str], slots: Iterable[str]) -> dict[str, str]:
+    """The serial number of each filled slot, in the rig's order of slots."""
+    loading = _Loading(slots)
+    for slot, serial in units.items():
+        try:
+            loading.put(slot, serial)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    return loading.units()
+
+
+def read_units(
+    path: str | PathLike[str], slots: Iterable[str], options: FileOptions | None = None
+) -> dict[str, str]:
+    """`check_units` for a file with the columns slot and serial."""
+    names = {"slot", "serial", *_SLOT_NAMES, *_SERIAL_NAMES}
+    table = read_table(path, options, expects=names, limit_mb=LIMIT_MB)
+    table.check_roles(["slot", "serial"])
+    slot_column, serial_column = table.find("slot", *_SLOT_NAMES), table.find("serial", *_SERIAL_NAMES)
+    if slot_column is None or serial_column is None:
+        lacking = "slot" if slot_column is None else "serial"
+        raise table.error(f"has no {lacking} column; begin the list with a row of the names slot and serial")
+    loading = _Loading(slots)
+    for slot, serial, line in zip(slot_column.texts(), serial_column.texts(), table.lines, strict=True):
+        try:
+            loading.put(slot, serial)
+        except ValueError as error:
+            raise InputError(str(error), file=path, line=int(line)) from None
+    if not loading.units():
+        raise table.error("lists no serial number; add the units")
+    return loading.units()
