@@ -1,1 +1,61 @@
 """Async drivers for chambers, tables, supplies, loads, meters and switches."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drivers.catalog import find_driver
+    from drivers.driver import Driver, DriverSettings
+    from drivers.errors import InputError, InstrumentError
+    from drivers.links import Links
+    from drivers.roles import (
+        Abilities,
+        Chamber,
+        ChamberReading,
+        ChannelSet,
+        Diagnosis,
+        Identity,
+        Instrument,
+        Meter,
+        PowerReading,
+        PowerStage,
+        Quality,
+        Readings,
+        Switch,
+        Table,
+        TableReading,
+    )
+
+__all__ = [
+    "Abilities",
+    "Chamber",
+    "ChamberReading",
+    "ChannelSet",
+    "Diagnosis",
+    "Driver",
+    "DriverSettings",
+    "Identity",
+    "InputError",
+    "Instrument",
+    "InstrumentError",
+    "Links",
+    "Meter",
+    "PowerReading",
+    "PowerStage",
+    "Quality",
+    "Readings",
+    "Switch",
+    "Table",
+    "TableReading",
+    "find_driver",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, since every command imports drivers.errors.
+    if name in __all__:
+        for module_name in ("errors", "roles", "driver", "links", "catalog"):
+            module = importlib.import_module(f"{__name__}.{module_name}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

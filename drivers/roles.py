@@ -59,6 +59,8 @@ class Abilities:
     product_control: bool = False  # the controller's own cascade loop
     outputs: frozenset[str] = frozenset()
     inputs: frozenset[str] = frozenset()
+    functions: frozenset[str] = frozenset()  # what a meter can measure, of Function
+    scans: bool = True  # False for a meter whose only channel is 1
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class PowerReading:
     voltage: float | None
     current: float | None
     setpoint: float | None  # volts on a supply, amperes on a load
+    fault: str | None = None  # a tripped protection or an open interlock, in words
 
 
 Function = Literal["voltage", "current", "resistance", "resistance-4w", "temperature"]

@@ -1,0 +1,46 @@
+"""What the catalog holds for each driver name, and the settings that every driver has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import field_validator
+
+from drivers.links.address import Scheme, parse_address
+from drivers.settings.quantity import Interval
+from drivers.settings.spec import Spec
+
+if TYPE_CHECKING:
+    from drivers.links import Links
+    from drivers.roles import Abilities, Instrument
+
+
+class DriverSettings(Spec):
+    schemes: ClassVar[tuple[Scheme, ...]] = ("visa", "tcp", "serial")
+
+    address: str
+    timeout: Interval = 2.0
+
+    @field_validator("address")
+    @classmethod
+    def _usable_address(cls, text: str) -> str:
+        parse_address(text, cls.schemes)
+        return text.strip()
+
+    @field_validator("timeout")
+    @classmethod
+    def _bounded_timeout(cls, seconds: float) -> float:
+        if seconds > 120:
+            raise ValueError("must be 120 s or less, or a dead instrument would go unnoticed")
+        return seconds
+
+
+@dataclass(frozen=True)
+class Driver:
+    """Neither `abilities(settings)` nor `build(name, settings, links)` may touch the instrument."""
+
+    settings: type[Spec]
+    abilities: Callable[[Any], Abilities]
+    build: Callable[[str, Any, Links], Instrument]

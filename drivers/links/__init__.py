@@ -1,0 +1,44 @@
+"""Connections to instruments. Rig entries with one address share one link, and take turns on it."""
+
+from __future__ import annotations
+
+import asyncio
+from typing import TYPE_CHECKING, Any
+
+from drivers.links.address import parse_address
+
+if TYPE_CHECKING:
+    from drivers.links.modbus import ModbusLine
+    from drivers.links.text import TextLink
+
+
+class Links:
+    """Owns a rig's connections. `visa_manager` opens VISA resource names in place of PyVISA's default."""
+
+    def __init__(self, visa_manager: Any = None) -> None:
+        self._visa_manager = visa_manager
+        self._modbus: dict[str, ModbusLine] = {}
+        self._text: dict[str, TextLink] = {}
+
+    def modbus(self, address: str) -> ModbusLine:
+        from drivers.links.modbus import RtuLine, TcpLine
+
+        parsed = parse_address(address)
+        if parsed.place not in self._modbus:
+            self._modbus[parsed.place] = TcpLine(parsed) if parsed.scheme == "tcp" else RtuLine(parsed)
+        return self._modbus[parsed.place]
+
+    def text(self, address: str, terminator: str = "\n") -> TextLink:
+        from drivers.links.text import TextLink
+        from drivers.links.visa import VisaPort
+
+        parsed = parse_address(address)
+        if parsed.place not in self._text:
+            self._text[parsed.place] = TextLink(VisaPort(parsed, terminator, self._visa_manager))
+        return self._text[parsed.place]
+
+    async def close(self) -> None:
+        """Never raises. A later call on an instrument opens its link again."""
+        await asyncio.gather(
+            *(line.close() for line in self._modbus.values()), *(link.close() for link in self._text.values())
+        )

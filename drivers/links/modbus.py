@@ -1,0 +1,213 @@
+"""Modbus TCP, RTU and RTU over TCP.
+
+pymodbus builds the frames. Its client is not used: it can swallow a cancellation, takes a late RTU reply
+for the next answer, and keeps only the first of several frames that arrive together.
+"""
+
+import asyncio
+import struct
+import time
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
+
+from drivers.links.address import Address
+from drivers.links.faults import Disconnected, LinkError, NoReply, Refused
+from drivers.links.ledger import Ledger
+from drivers.links.streams import Stream, open_stream
+
+_READS: dict[int, type[ModbusPDU]] = {
+    1: bit_message.ReadCoilsRequest,
+    2: bit_message.ReadDiscreteInputsRequest,
+    3: register_message.ReadHoldingRegistersRequest,
+    4: register_message.ReadInputRegistersRequest,
+}
+_WRITES = (5, 6, 16)
+_EXCEPTIONS = {1: "function not supported", 2: "no such address", 3: "value out of range", 4: "failure"}
+_TRY_LATER = {5: "still working", 6: "busy", 10: "gateway has no path", 11: "no reply behind the gateway"}
+_QUIET_AFTER_TIMEOUT = 0.05
+
+Shape = tuple[int, int]  # function code, and the bytes of data in a read's reply
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One device on a line. `marker` is the function and address of a register that it lets us read."""
+
+    number: int
+    timeout: float
+    pause: float
+    marker: tuple[int, int]
+
+
+def _expected(request: ModbusPDU) -> Shape:
+    function = request.function_code
+    return function, 0 if function in _WRITES else 1 if function in (1, 2) else 2 * request.count
+
+
+def _could_answer(reply: bytes, shape: Shape) -> bool:
+    function, size = shape
+    if reply[0] != function:
+        return reply[0] == function | 0x80
+    return len(reply) == (5 if function in _WRITES else 2 + size)
+
+
+class ModbusLine(ABC):
+    """Hold `turn` around a whole poll or setting: a dead unit then costs the others one timeout at most."""
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.turn = asyncio.Lock()
+        self._stream: Stream | None = None
+        self._free_at = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._stream is not None
+
+    async def read(self, unit: Unit, function: int, address: int, count: int) -> Sequence[int]:
+        """`count` registers, or one bit."""
+        request = _READS[function](dev_id=unit.number, address=address, count=count)
+        reply = await self._request(unit, request, "read")
+        return [reply[2] & 1] if function in (1, 2) else struct.unpack(f">{count}H", reply[2:])
+
+    async def write(self, unit: Unit, function: int, address: int, words: list[int]) -> None:
+        request: ModbusPDU
+        if function == 5:
+            request = bit_message.WriteSingleCoilRequest(bits=[bool(words[0])])
+        elif function == 6:
+            request = register_message.WriteSingleRegisterRequest(registers=words)
+        else:
+            request = register_message.WriteMultipleRegistersRequest(registers=words)
+        request.dev_id, request.address = unit.number, address
+        await self._request(unit, request, "write")
+
+    async def close(self) -> None:
+        async with self.turn:
+            self._drop()
+
+    def _drop(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            stream.close()
+
+    async def _request(self, unit: Unit, request: ModbusPDU, verb: str) -> bytes:
+        if self._stream is not None and self._stream.lost:
+            self._drop()
+        if self._stream is None:
+            self._stream = await open_stream(self.address, unit.timeout)
+        try:
+            reply = await self._exchange(self._stream, unit, request)
+        except Disconnected:
+            self._drop()
+            raise
+        except TimeoutError:
+            self._free_at = time.monotonic() + _QUIET_AFTER_TIMEOUT
+            if self.address.host:
+                self._drop()  # after a pulled cable a socket can look open for minutes
+            hint = "unit number, " + ("baud rate, parity" if self.address.device else "tcp:// or rtu+tcp://")
+            raise NoReply(
+                f"no reply from unit {unit.number} at {self.address.text} in {unit.timeout:g} s; "
+                f"check the {hint} and the cable"
+            ) from None
+        if reply[0] & 0x80:
+            code = reply[1]
+            problem = f"refused to {verb} register {request.address} (Modbus exception {code}"
+            if code in _TRY_LATER:
+                raise LinkError(f"{problem}: {_TRY_LATER[code]})")
+            raise Refused(f"{problem}: {_EXCEPTIONS.get(code, 'unknown')})")
+        return reply
+
+    async def _pace(self) -> None:
+        if (wait := self._free_at - time.monotonic()) > 0:
+            await asyncio.sleep(wait)
+
+    @abstractmethod
+    async def _exchange(self, stream: Stream, unit: Unit, request: ModbusPDU) -> bytes:
+        """The reply to this very request, from its function code on."""
+
+
+class TcpLine(ModbusLine):
+    _framer = FramerSocket(DecodePDU(is_server=False))
+    _transaction = 0
+
+    async def _exchange(self, stream: Stream, unit: Unit, request: ModbusPDU) -> bytes:
+        await self._pace()
+        request.transaction_id = self._transaction = self._transaction % 0xFFFF + 1
+        async with asyncio.timeout(unit.timeout):
+            await stream.send(self._framer.buildFrame(request))
+            while (reply := self._take_reply(stream.received)) is None:
+                await stream.more()
+        self._free_at = time.monotonic() + unit.pause
+        if len(reply) < 2 or not _could_answer(reply, _expected(request)):
+            raise Disconnected("sent a reply that does not fit the request")
+        return reply
+
+    def _take_reply(self, received: bytearray) -> bytes | None:
+        while len(received) >= 6:
+            transaction, protocol, length = struct.unpack_from(">HHH", received)
+            if protocol != 0 or length > 254:
+                raise Disconnected("does not answer in Modbus TCP; check the port, or try rtu+tcp://")
+            if len(received) < 6 + length:
+                break
+            reply = bytes(received[7 : 6 + length])
+            del received[: 6 + length]
+            if transaction == self._transaction:
+                return reply
+        return None
+
+
+class RtuLine(ModbusLine):
+    _framer = FramerRTU(DecodePDU(is_server=False))
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        # Kept across reconnections: a serial server hands a late reply to whoever connects next.
+        self._ledgers: dict[int, Ledger[Shape]] = defaultdict(Ledger)
+
+    async def _exchange(self, stream: Stream, unit: Unit, request: ModbusPDU) -> bytes:
+        function, address = unit.marker
+        for _, size in self._ledgers[unit.number].markers([(function, 2), (function, 4)]):
+            marker = _READS[function](dev_id=unit.number, address=address, count=size // 2)
+            await self._ask(stream, unit, marker)
+        return await self._ask(stream, unit, request)
+
+    async def _ask(self, stream: Stream, unit: Unit, request: ModbusPDU) -> bytes:
+        await self._pace()
+        while self._take_frame(stream.received):
+            pass
+        stream.received.clear()
+        shape = _expected(request)
+        self._ledgers[unit.number].asked(shape)
+        try:
+            async with asyncio.timeout(unit.timeout):
+                await stream.send(self._framer.buildFrame(request))
+                while True:
+                    frame = self._take_frame(stream.received)
+                    if frame is None:
+                        await stream.more()
+                    elif frame[0] == unit.number and _could_answer(frame[1:], shape):
+                        self._free_at = time.monotonic() + unit.pause
+                        return frame[1:]
+        except asyncio.CancelledError:
+            self._free_at = time.monotonic() + _QUIET_AFTER_TIMEOUT  # let the reply pass before we talk
+            raise
+
+    def _take_frame(self, received: bytearray) -> bytes | None:
+        """The first sound frame, less its CRC, entered in its unit's ledger. Noise before it is dropped."""
+        for start in range(len(received) - 4):
+            number, function, size = received[start : start + 3]
+            end = start + (5 if function & 0x80 else 8 if function in _WRITES else 5 + size)
+            if number not in self._ledgers or end > len(received):
+                continue
+            frame = bytes(received[start : end - 2])
+            if FramerRTU.check_CRC(frame, int.from_bytes(received[end - 2 : end])):
+                del received[:end]
+                self._ledgers[number].answered(partial(_could_answer, frame[1:]))
+                return frame
+        return None

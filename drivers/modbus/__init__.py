@@ -1,0 +1,1 @@
+"""Modbus controllers: register-map files on one engine."""

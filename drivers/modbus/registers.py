@@ -1,0 +1,86 @@
+"""Registers and signals as files describe them, and their values on the wire."""
+
+import struct
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from drivers.settings.spec import Misplaced, Name, Spec
+
+WordOrder = Literal["low-first", "high-first"]
+Word = Annotated[int, Field(ge=0, le=0xFFFF)]
+Words = Annotated[tuple[Word, ...], BeforeValidator(lambda one: [one] if isinstance(one, str | int) else one)]
+
+_FORMATS = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}
+_READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+
+
+class Register(Spec):
+    address: Word
+    space: Literal["holding", "input", "coil", "discrete"] = "holding"
+    type: Literal["u16", "s16", "u32", "s32", "f32"] = "u16"
+    scale: float = Field(default=1.0, gt=0)
+    decimals_at: Word | None = None
+    mask: Word = 0xFFFF
+    on: Words = ()
+    off: Words = ()
+    press: tuple[Word, Word] | None = None  # the address and value of a key that toggles this state
+    meanings: dict[Word, Name] = {}
+    problem: str = ""  # what `check` says while this signal is on
+    unconfirmed: bool = False
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.address + self.count > 0x10000:
+            raise Misplaced("this register runs past the last address, 65535", "address")
+        if self.function in (1, 2) and self.type != "u16":
+            raise Misplaced("a coil or discrete input is one bit; remove its type", "type")
+        if set(self.on) & set(self.off):
+            raise Misplaced("on and off share a value; give each its own", "on")
+        return self
+
+    @property
+    def count(self) -> int:
+        return 1 if self.type in ("u16", "s16") else 2
+
+    @property
+    def function(self) -> int:
+        return _READ_FUNCTIONS[self.space]
+
+    @property
+    def writable(self) -> bool:
+        return self.press is not None or (self.space in ("holding", "coil") and self.mask == 0xFFFF)
+
+    def decode(self, words: Sequence[int], order: WordOrder) -> float:
+        """The number on the wire, before any scaling."""
+        if self.type == "u16":
+            return words[0] & self.mask
+        raw = struct.pack(f">{len(words)}H", *(words if order == "high-first" else reversed(words)))
+        number: float = struct.unpack(_FORMATS[self.type], raw)[0]
+        return number
+
+    def encode(self, number: float, order: WordOrder) -> list[int]:
+        """Raises ValueError if `number` does not fit."""
+        try:
+            raw = struct.pack(_FORMATS[self.type], number if self.type == "f32" else round(number))
+        except (struct.error, OverflowError):
+            raise ValueError(number) from None
+        words = list(struct.unpack(f">{self.count}H", raw))
+        return words if order == "high-first" else words[::-1]
+
+    def state(self, number: float) -> bool | None:
+        """As a signal. With only `on` or only `off` given, any other value is the opposite."""
+        if not self.on:
+            return number not in (self.off or (0,))
+        if number in self.on:
+            return True
+        return False if not self.off or number in self.off else None
+
+    def code_for(self, on: bool) -> int:
+        if on:
+            return self.on[0] if self.on else int(1 not in self.off)
+        return self.off[0] if self.off else int(0 in self.on)
+
+    def inverted(self) -> "Register":
+        return self.model_copy(update={"on": self.off or (() if self.on else (0,)), "off": self.on})

@@ -1,0 +1,133 @@
+"""A supply's or load's command-table file, and the rig settings that fill its blanks."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from drivers.scpi.instrument import ScpiSettings, number_text
+from drivers.settings.quantity import ABOVE_ZERO, Current, Frequency, Interval, Voltage
+from drivers.settings.spec import Misplaced, Name, Spec, unknown
+
+_BLANK = re.compile(r"\{([^{}]*)\}")
+
+
+class Blanks(Spec):
+    channel: int | None = Field(default=None, ge=1, le=999)
+    current_limit: Annotated[Current, ABOVE_ZERO] | None = None
+    over_voltage: Annotated[Voltage, ABOVE_ZERO] | None = None
+    range: Annotated[Current, ABOVE_ZERO] | None = None
+    frequency: Frequency | None = None
+    watchdog: Interval | None = None
+
+    @field_validator("watchdog")
+    @classmethod
+    def _watchdog_range(cls, seconds: float) -> float:
+        if not 1 <= seconds <= 3600:
+            raise ValueError("must be between 1 s and 1 h")
+        return seconds
+
+
+def _command(text: str) -> str:
+    if not (text.strip() and text.isascii() and text.isprintable()):
+        raise ValueError("must be one line of plain ASCII")
+    known = ["level", *Blanks.model_fields]
+    for name in _BLANK.findall(text):
+        if name not in known:
+            raise ValueError(unknown("blank", name, known))
+    return text.strip()
+
+
+def _asks(wanted: bool) -> AfterValidator:
+    def check(text: str) -> str:
+        if ("?" in text) != wanted:
+            raise ValueError("must be a query, with a ?" if wanted else "must be a setting, with no ?")
+        return text
+
+    return AfterValidator(check)
+
+
+Setting = Annotated[str, AfterValidator(_command), _asks(False)]
+Query = Annotated[str, AfterValidator(_command), _asks(True)]
+# Commands that are sent together, or left out together when the rig does not fill a blank of theirs.
+Group = Annotated[tuple[Setting, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+
+
+class Trip(Spec):
+    query: Query
+    mask: int = Field(default=1, ge=1)
+    problem: Name
+
+
+class CommandTable(Spec):
+    role: Literal["supply", "load"]
+    model: Name
+    identity: Name
+    defaults: Blanks = Field(default_factory=Blanks)
+    remote: Setting | None = None
+    select: Setting | None = None
+    prepare: tuple[Group, ...] = ()
+    protect: tuple[Group, ...] = ()
+    arm_watchdog: tuple[Group, ...] = ()
+    set_level: Setting
+    get_level: Query
+    resolution: float = Field(default=0.01, gt=0)
+    switch_on: Setting
+    switch_off: Setting
+    get_state: Query
+    voltage: Query | None = None
+    current: Query | None = None
+    trips: tuple[Trip, ...] = ()
+    unconfirmed: tuple[Name, ...] = ()
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        try:
+            re.compile(self.identity)
+        except re.error as error:
+            raise Misplaced(f"identity is not a regular expression: {error}", "identity") from None
+        if "{level}" not in self.set_level:
+            raise Misplaced("set_level needs the blank {level}", "set_level")
+        for key in type(self).model_fields:
+            if key != "set_level" and "level" in self.blanks_in([key]):
+                raise Misplaced("only set_level may use the blank {level}", key)
+        return self
+
+    def blanks_in(self, keys: Iterable[str]) -> set[str]:
+        wanted = set(keys) - {"model", "identity", "defaults", "unconfirmed"}
+        return set(re.findall(r"\{(\w+)\}", self.model_dump_json(include=wanted)))
+
+
+class PowerSettings(ScpiSettings, Blanks):
+    table: ClassVar[CommandTable]
+
+    @model_validator(mode="after")
+    def _fits_table(self) -> Self:
+        keys = set(CommandTable.model_fields)
+        unused = set(Blanks.model_fields) - self.table.blanks_in(keys)
+        for name in sorted(unused & self.model_fields_set):
+            raise Misplaced(f"the {self.table.model} driver has no command for {name}; remove it", name)
+        required = self.table.blanks_in(keys - {"prepare", "protect", "arm_watchdog"})
+        for name in sorted(required - {"level", *self.blanks()}):
+            raise Misplaced(f"{name} is required; add it")
+        return self
+
+    def blanks(self) -> dict[str, float]:
+        given = {
+            name: getattr(self, name) or getattr(self.table.defaults, name) for name in Blanks.model_fields
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def fill(command: str, blanks: Mapping[str, float]) -> str:
+    return _BLANK.sub(lambda match: number_text(blanks[match[1]]), command)
+
+
+def fill_groups(groups: Iterable[tuple[str, ...]], blanks: Mapping[str, float]) -> list[str]:
+    return [
+        fill(command, blanks)
+        for group in groups
+        if all(name in blanks for command in group for name in _BLANK.findall(command))
+        for command in group
+    ]

@@ -1,0 +1,159 @@
+"""Keysight 34970A, 34972A and DAQ970A scanners, and a vibration table on a 34907A card's analog output."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from drivers.driver import Driver
+from drivers.errors import InstrumentError
+from drivers.links import Links
+from drivers.links.faults import Refused
+from drivers.links.text import Talk
+from drivers.roles import Abilities, ChannelSet, Diagnosis, Quality, Readings, TableReading
+from drivers.scpi.instrument import ScpiSettings, channel_list, number_text, query_flags, query_number, send
+from drivers.scpi.meter import SUBSYSTEMS, ScpiMeter, labelled_readings, measuring_time
+from drivers.settings.quantity import ABOVE_ZERO, Vibration, Voltage
+from drivers.wording import describe_table
+
+Channel = Annotated[int, Field(ge=101, le=399)]
+
+_DAC_STEP_V = 0.001
+
+
+class Scanner(ScpiMeter):
+    """Each channel keeps its own settings, so changing between sets costs only a new scan list."""
+
+    models = r"3497[02]A|DAQ97[03]A"
+
+    def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
+        ascending = sorted(set(channels.channels))  # the only order in which it scans
+        if talk.memory.get("scan list") != channels:
+            setups: dict[int, ChannelSet] = talk.memory.setdefault("setups", {})
+            setup = replace(channels, channels=())
+            commands = []
+            if new := [channel for channel in ascending if setups.get(channel) != setup]:
+                commands = _configuration(setup, channel_list(new))
+            send(talk, [*commands, f"ROUT:SCAN {channel_list(ascending)}"])
+            setups.update(dict.fromkeys(new, setup))
+            talk.memory["scan list"] = channels
+        reply = talk.query("READ?", measuring_time(channels))
+        return labelled_readings(reply, ascending, channels.channels)
+
+    def _diagnose(self, talk: Talk) -> Diagnosis:
+        cards = {slot: talk.query(f"SYST:CTYP? {slot}").split(",") for slot in (100, 200, 300)}
+        names = {slot: card[1].strip() if len(card) > 1 else "0" for slot, card in cards.items()}
+        values = {f"slot {slot}": "empty" if name == "0" else name for slot, name in names.items()}
+        newer = self._identify(talk).model.upper().startswith("DAQ")
+        return Diagnosis(values, unconfirmed=["that it takes the 34970A's commands"] if newer else [])
+
+
+def _configuration(setup: ChannelSet, where: str) -> list[str]:
+    subsystem = SUBSYSTEMS[setup.function]
+    if setup.function == "temperature":
+        commands = [
+            f"CONF:TEMP TC,{setup.thermocouple},{where}",
+            f"UNIT:TEMP C,{where}",
+            f"TEMP:TRAN:TC:CHEC ON,{where}",  # or an open junction reads as a plausible temperature
+        ]
+    else:
+        commands = [f"CONF:{subsystem} {'AUTO' if setup.range is None else number_text(setup.range)},{where}"]
+    commands.append(f"{subsystem}:NPLC {number_text(setup.nplc)},{where}")
+    if setup.offset_compensation and setup.function.startswith("resistance"):
+        commands.append(f"{subsystem}:OCOM ON,{where}")
+    if setup.delay:
+        commands.append(f"ROUT:CHAN:DEL {number_text(setup.delay)},{where}")
+    return [*commands, "FORM:READ:CHAN ON"]  # every CONF turns this off
+
+
+class AnalogTableSettings(ScpiSettings):
+    channel: int = 204
+    full_scale: Annotated[Vibration, ABOVE_ZERO]
+    full_scale_voltage: Annotated[Voltage, ABOVE_ZERO] = 10.0
+    feedback_channel: Channel | None = None
+    enable_channel: Channel | None = None
+
+    @field_validator("channel")
+    @classmethod
+    def _analog_output(cls, channel: int) -> int:
+        if channel not in (104, 105, 204, 205, 304, 305):
+            raise ValueError("the analog outputs are channels 04 and 05 of the card's slot, such as 204")
+        return channel
+
+    @field_validator("full_scale_voltage")
+    @classmethod
+    def _within_the_card(cls, volts: float) -> float:
+        if volts > 12:
+            raise ValueError("the card gives 12 V at most")
+        return volts
+
+
+class AnalogTable(Scanner):
+    def __init__(self, name: str, settings: AnalogTableSettings, links: Links) -> None:
+        super().__init__(name, settings, links)
+        self._settings = settings
+        self._grms_per_volt = settings.full_scale / settings.full_scale_voltage
+        self._output = f"(@{settings.channel})"
+        self._relay = settings.enable_channel and f"(@{settings.enable_channel})"
+
+    async def read_table(self) -> TableReading:
+        return await self._run(self._read_table)
+
+    async def set_vibration(self, grms: float) -> None:
+        if not 0 <= grms <= self._settings.full_scale:
+            limit = self._settings.full_scale
+            raise InstrumentError(self.name, f"{grms:g} Grms is beyond its full_scale of {limit:g} Grms")
+        volts = round(grms / self._grms_per_volt, 3)
+        commands = [f"SOUR:VOLT {number_text(volts)},{self._output}"]
+        if self._relay:
+            commands.append(f"ROUT:{'CLOS' if grms else 'OPEN'} {self._relay}")
+
+        def job(talk: Talk) -> None:
+            if grms:
+                self._identify(talk)
+                send(talk, commands[:1])  # the relay must not close on an older level
+                send(talk, commands[1:])
+            else:
+                for command in commands:  # before anything is asked: it may obey though it cannot answer
+                    talk.write(command)
+                self._identify(talk)
+            seen = self._volts(talk)
+            if abs(seen - volts) > _DAC_STEP_V:
+                raise Refused(f"its output was set to {volts:g} V but reads back {seen:g} V")
+            if self._relay and self._enabled(talk) != (grms > 0):
+                raise Refused(f"its enable relay {self._relay} did not {'close' if grms else 'open'}")
+
+        await self._run_unchecked(job)
+
+    def _volts(self, talk: Talk) -> float:
+        volts = query_number(talk, f"SOUR:VOLT? {self._output}")
+        if volts is None:
+            raise Refused(f"gives no value for its output {self._output}")
+        return volts
+
+    def _enabled(self, talk: Talk) -> bool:
+        return not self._relay or query_flags(talk, f"ROUT:CLOS? {self._relay}") != 0
+
+    def _read_table(self, talk: Talk) -> TableReading:
+        setpoint = round(self._volts(talk) * self._grms_per_volt, 4) if self._enabled(talk) else 0.0
+        if self._settings.feedback_channel is None:
+            return TableReading(None, setpoint)
+        feedback = self._measure_checked(talk, ChannelSet("voltage", (self._settings.feedback_channel,)))
+        if feedback.quality[0] != Quality.GOOD:
+            return TableReading(None, setpoint, "the feedback channel gives no valid reading")
+        return TableReading(max(float(feedback.values[0]) * self._grms_per_volt, 0.0), setpoint)
+
+    def _diagnose(self, talk: Talk) -> Diagnosis:
+        cards = super()._diagnose(talk)
+        slot = f"slot {self._settings.channel // 100 * 100}"
+        if "907A" not in cards.values[slot]:
+            return Diagnosis(cards.values, [f"{slot} has no 34907A card; check the setting channel"])
+        reading = self._read_table(talk)
+        values = {**cards.values, **describe_table(reading)}
+        if self._settings.feedback_channel is None:
+            values["vibration"] = "not measured; the rig gives no feedback_channel"
+        return Diagnosis(values, [reading.fault] if reading.fault else [], unconfirmed=cards.unconfirmed)
+
+
+SCANNER = Driver(ScpiSettings, Scanner.abilities, Scanner)
+TABLE = Driver(AnalogTableSettings, lambda settings: Abilities(frozenset({"table"})), AnalogTable)

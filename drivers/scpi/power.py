@@ -1,0 +1,121 @@
+"""Any supply or load that a command table describes."""
+
+import math
+
+from drivers.driver import Driver
+from drivers.errors import InstrumentError
+from drivers.links import Links
+from drivers.links.faults import Refused
+from drivers.links.text import Talk
+from drivers.roles import Abilities, Diagnosis, PowerReading
+from drivers.scpi.command_table import CommandTable, PowerSettings, fill, fill_groups
+from drivers.scpi.instrument import ScpiInstrument, query_flags, query_number, send
+from drivers.settings.source import Source
+from drivers.wording import on_or_off, shown
+
+
+def power_driver(source: Source) -> Driver:
+    class Settings(PowerSettings):
+        table = source.validate(CommandTable, source.data)
+
+    return Driver(Settings, lambda settings: Abilities(frozenset({settings.table.role})), TabledPower)
+
+
+class TabledPower(ScpiInstrument):
+    """Mode and protection are sent at every switch-on, as a reboot loses them without a word on GPIB."""
+
+    def __init__(self, name: str, settings: PowerSettings, links: Links) -> None:
+        super().__init__(name, settings, links)
+        self._table = settings.table
+        self._blanks = settings.blanks()
+        self.models = self._table.identity
+
+    async def read_power(self) -> PowerReading:
+        return await self._run(self._read_power)
+
+    async def set_level(self, level: float) -> None:
+        table = self._table
+        if not math.isfinite(level):
+            raise InstrumentError(self.name, f"cannot be set to {level}")
+
+        def job(talk: Talk) -> None:
+            self._select(talk, remote=True)
+            # A change of mode can drop a live output, and one that is on has been prepared.
+            prepare = (
+                [] if not table.prepare or self._is_on(talk) else fill_groups(table.prepare, self._blanks)
+            )
+            send(talk, [*prepare, *self._level_commands(level)])
+            seen = self._number(talk, table.get_level)
+            if seen is None or abs(seen - level) > max(table.resolution * 0.51, abs(level) * 1e-3):
+                raise Refused(f"was set to {self._level(level)} but reads back {self._level(seen)}")
+
+        await self._run(job)
+
+    async def set_enabled(self, on: bool) -> None:
+        await (self._run(self._switch_on) if on else self._run_unchecked(self._switch_off))
+
+    def _switch_on(self, talk: Talk) -> None:
+        table = self._table
+        self._select(talk, remote=True)
+        send(talk, fill_groups([*table.prepare, *table.protect, *table.arm_watchdog], self._blanks))
+        send(talk, [fill(table.switch_on, self._blanks)])
+        if not self._is_on(talk):
+            raise Refused(f"did not switch on: {self._fault(talk) or 'check its protection and interlock'}")
+        talk.memory["armed", self.name] = True
+
+    def _switch_off(self, talk: Talk) -> None:
+        """Written before anything is asked: an instrument that cannot answer may still obey."""
+        self._select(talk, remote=True)
+        talk.write(fill(self._table.switch_off, self._blanks))
+        self._identify(talk)
+        if self._is_on(talk):
+            raise Refused("is still on after being switched off")
+
+    def _level_commands(self, level: float) -> list[str]:
+        return [fill(self._table.set_level, {**self._blanks, "level": level})]
+
+    def _level(self, value: float | None) -> str:
+        return shown(value, "V" if self._table.role == "supply" else "A")
+
+    def _select(self, talk: Talk, remote: bool = False) -> None:
+        for command in (self._table.remote if remote else None, self._table.select):
+            if command is not None:
+                talk.write(fill(command, self._blanks))
+
+    def _is_on(self, talk: Talk) -> bool:
+        return query_flags(talk, fill(self._table.get_state, self._blanks)) != 0
+
+    def _number(self, talk: Talk, query: str | None) -> float | None:
+        return None if query is None else query_number(talk, fill(query, self._blanks))
+
+    def _fault(self, talk: Talk) -> str | None:
+        trips = self._table.trips
+        queries = dict.fromkeys(trip.query for trip in trips)
+        flags = {query: query_flags(talk, fill(query, self._blanks)) for query in queries}
+        return "; ".join(trip.problem for trip in trips if flags[trip.query] & trip.mask) or None
+
+    def _read_power(self, talk: Talk) -> PowerReading:
+        table = self._table
+        self._select(talk)
+        on = self._is_on(talk)
+        setpoint = self._number(talk, table.get_level)
+        voltage = self._number(talk, table.voltage)
+        current = self._number(talk, table.current)
+        if on and table.arm_watchdog and ("armed", self.name) not in talk.memory:
+            # The link has been down. If the watchdog tripped meanwhile, the state still reads on.
+            on = not (setpoint and voltage is not None and voltage < setpoint / 10)
+        return PowerReading(on, voltage, current, setpoint, self._fault(talk))
+
+    def _diagnose(self, talk: Talk) -> Diagnosis:
+        table = self._table
+        reading = self._read_power(talk)
+        values = {"state": on_or_off(reading.on), "setpoint": self._level(reading.setpoint)}
+        if table.voltage:
+            values["voltage"] = shown(reading.voltage, "V")
+        if table.current:
+            values["current"] = shown(reading.current, "A")
+        armed = table.arm_watchdog and "watchdog" in self._blanks
+        values["watchdog"] = shown(self._blanks["watchdog"], "s") if armed else "none"
+        if "current_limit" in table.blanks_in(["protect"]) - set(self._blanks):
+            values["current limit"] = "as set at the panel; the rig gives no current_limit"
+        return Diagnosis(values, [reading.fault] if reading.fault else [], unconfirmed=table.unconfirmed)

@@ -1,0 +1,20 @@
+# Eurotherm 2400. Values go through the IEEE area (32768 + 2 x address), so the display's decimals do not matter.
+# The target setpoint lives in EEPROM, so a run writes the remote setpoint.
+role: chamber
+maker: Eurotherm
+model: "2400"
+word_order: high-first
+registers:
+  air: {address: 32770, type: f32}
+  setpoint: {address: 32772, type: f32}
+  remote_switch: {address: 276, on: 1, off: 0}
+  remote_setpoint: {address: 33738, type: f32, unconfirmed: true}    # 485; that it spares the EEPROM
+  units: {address: 516, meanings: {0: C, 1: F, 2: K}}
+  air_error: {address: 75, mask: 1056, meanings: {32: sensor break, 1024: out of range, 1056: sensor break}}
+signals:
+  alarm-1: {address: 75, mask: 1, problem: alarm 1 is active}
+  alarm-2: {address: 75, mask: 2, problem: alarm 2 is active}
+  alarm-3: {address: 75, mask: 4, problem: alarm 3 is active}
+  alarm-4: {address: 75, mask: 8, problem: alarm 4 is active}
+  loop-break: {address: 75, mask: 64, problem: "loop break: the chamber does not respond to the output"}
+  not-auto: {address: 273, problem: "the loop is in manual; set it to auto"}

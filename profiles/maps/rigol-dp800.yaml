@@ -1,0 +1,18 @@
+# Its raw socket is port 5555.
+role: supply
+model: Rigol DP800
+identity: DP8
+defaults: {channel: 1}
+protect:
+  - ":SOUR{channel}:CURR {current_limit}"
+  - [":SOUR{channel}:VOLT:PROT {over_voltage}", ":SOUR{channel}:VOLT:PROT:STAT ON"]
+set_level: ":SOUR{channel}:VOLT {level}"
+get_level: ":SOUR{channel}:VOLT?"
+switch_on: ":OUTP CH{channel},ON"
+switch_off: ":OUTP CH{channel},OFF"
+get_state: ":OUTP? CH{channel}"
+voltage: ":MEAS:VOLT? CH{channel}"
+current: ":MEAS:CURR? CH{channel}"
+trips:
+  - {query: ":OUTP:OVP:QUES? CH{channel}", problem: over-voltage protection has tripped}
+  - {query: ":OUTP:OCP:QUES? CH{channel}", problem: over-current protection has tripped}
