@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from daq.reliability import acceleration
 from daq.reliability.acceleration import Model
 from drivers.settings import quantity
 from drivers.settings.quantity import ABOVE_ZERO
 from drivers.settings.source import Source
-from drivers.settings.spec import Misplaced, Spec, unknown
+from drivers.settings.spec import Misplaced, Name, Spec, unknown
 
 MODELS: dict[str, type[Model]] = {
     "arrhenius": acceleration.Arrhenius,
@@ -116,3 +116,19 @@ def build_models(source: Source, use: Use | None, models: Mapping[str, ModelSpec
         except ValueError as error:
             raise source.error(("models", name), f"{name}: {error}") from None
     return built
+
+
+class _Assumptions(Spec):
+    model_config = ConfigDict(extra="ignore")
+
+    use: Use | None = None
+    models: dict[Name, ModelSpec] = Field(default_factory=dict)
+
+
+def read_models(source: Source) -> dict[str, Model]:
+    """A profile's models alone, for a log that has already been recorded: its steps play no part."""
+    spec = source.validate(_Assumptions, source.data)
+    if not spec.models:
+        example = "use: {temperature: 45 C} and models: {chemical: {model: arrhenius}}"
+        raise source.error((), f"has no models, so there is nothing to estimate; add some, like {example}")
+    return build_models(source, spec.use, spec.models)

@@ -1,0 +1,143 @@
+"""A log's time column as elapsed seconds, and the holes in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from daq.files.column import Column, quoted
+from daq.files.dates import DAY_S, Times, parse_times
+from daq.files.headers import known_unit
+from daq.files.numbers import Floats, holding, is_number
+from daq.files.table import Table
+
+_ELAPSED = ("elapsed", "elapsed_time", "test_time", "run_time", "runtime")
+_STAMPS = (
+    "timestamp",
+    "time_stamp",
+    "datetime",
+    "date_time",
+    "date_and_time",
+    "zeit",
+    "uhrzeit",
+    "zeitstempel",
+)
+_UNITS_ALONE = ("seconds", "sec", "minutes", "hours", "days")
+_DATES = ("date", "datum")
+TIME_NAMES = {"time", "t", *_ELAPSED, *_STAMPS, *_UNITS_ALONE, *_DATES}
+
+_HOLE_IN_INTERVALS = 5
+_NEIGHBOURS = 5
+_MAX_SPAN_S = 100 * 365 * DAY_S
+# Numbers that can only be dates: from 2001 to 2096 in Unix seconds and milliseconds.
+_UNIX_TIMES = ((1e9, 4e9, 1.0), (1e12, 4e12, 1e-3))
+_SPREADSHEET_DAYS = (30_000, 70_000)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    column: Column
+    elapsed_s: Floats  # from 0, never falling
+    rows: slice  # takes any column's cells in that order
+    notes: list[str]
+
+
+def find_time(table: Table) -> Column | None:
+    """Elapsed time where there is one, as no change of the clock touches it. A date column is joined on."""
+    if "time" in table.origin.options.columns:
+        time = table.find("time")
+    else:
+        elapsed = [each for each in table.unassigned() if each.header.stem in _ELAPSED and each.unit]
+        vague = [each for each in table.unassigned() if "time" in each.header.words]
+        time = table.only("time", elapsed) or table.find("time", *_STAMPS, *_ELAPSED, *_UNITS_ALONE)
+        time = time or table.only("time", vague) or next(iter(_called_t(table)), None)
+    date = table.find(*_DATES)
+    if time is None or date is None or date is time:
+        return time or date
+    first = time.cells[0]
+    if (
+        time.header.stem in _ELAPSED
+        or ":" not in first
+        or any(sign in first for sign in "/-")
+        or len(first) > 15
+    ):
+        return time
+    days = np.strings.replace(date.cells, "T00:00:00", "")  # a workbook's date is midnight
+    header = replace(time.header, text=f"{date.name} + {time.name}")
+    return Column(header, np.strings.add(np.strings.add(days, " "), time.cells), time.origin)
+
+
+def _called_t(table: Table) -> list[Column]:
+    return [
+        each for each in table.unassigned() if each.header.stem == "t" and each.unit not in ("c", "f", "k")
+    ]
+
+
+def _counted_seconds(column: Column) -> Floats:
+    values = column.numbers()
+    if known_unit(column.unit) or column.origin.options.time_unit:
+        return column.convert(values - values[0], "time")
+    low, high = values.min(), values.max()
+    for first, last, seconds in _UNIX_TIMES:
+        if first < low and high < last:
+            return np.asarray((values - values[0]) * seconds)
+    # A spreadsheet's dates move in odd fractions of a day, which elapsed times this large never do.
+    if _SPREADSHEET_DAYS[0] < low and high < _SPREADSHEET_DAYS[1]:
+        in_fractions = (
+            abs(values - values.round(3)).max() > 1e-7 and 0 < np.median(abs(np.diff(values))) < 0.5
+        )
+        if in_fractions or "date" in column.header.words:
+            return np.asarray(((values - values[0]) * DAY_S).round(3))
+    fix = f"put it in the header, like '{column.name[:40]} (min)', or give --time-unit s, min, h or d"
+    raise column.error(None, f"the times have no unit; {fix}")
+
+
+def _unwound(times: Times, column: Column, notes: list[str]) -> Floats:
+    """Takes out midnight, for clock times with no date, and the end of summer time, for those with no zone."""
+    steps = np.diff(times.seconds)
+    if not times.dated and times.seconds.max() < DAY_S:
+        forwards = 1 if np.median(steps) >= 0 else -1
+        steps[steps * forwards < -DAY_S / 2] += forwards * DAY_S
+    if times.dated and not times.zoned and (usual := np.median(steps)) >= 0:
+        at_night = (times.seconds[1:] + 3600) % DAY_S <= 5 * 3600
+        set_back = np.flatnonzero((steps < 0) & at_night & (abs(steps + 3600 - usual) <= max(usual, 60) / 2))
+        months = times.seconds[set_back].astype("M8[s]").astype("M8[M]").astype(int) % 12 + 1
+        for row in set_back[np.isin(months, (3, 4, 10, 11))]:
+            steps[row] += 3600
+            notes.append(f"Line {column.origin.lines[row + 1]}: taken as the end of summer time.")
+    return np.append(0.0, np.cumsum(steps))
+
+
+def read_timeline(column: Column) -> Timeline:
+    if len(column.cells) < 2:
+        raise column.error(0, "one row spans no time; a log needs at least two")
+    column.require(column.cells != "", "is no time; fill it in, or remove the row")
+    column, notes = column.without_units(), list[str]()
+    if is_number(column.cells[0]) and not holding(column.cells[:100], ":").any():
+        seconds = _counted_seconds(column)
+    else:
+        seconds = _unwound(parse_times(column), column, notes)
+    steps = np.diff(seconds)
+    newest_first = (steps < 0).sum() > (steps > 0).sum()
+    if (backwards := steps > 0 if newest_first else steps < 0).any():
+        row = int(np.argmax(backwards)) + 1
+        order = f"{quoted(column.cells[row])} is out of order after {quoted(column.cells[row - 1])}"
+        raise column.error(row, f"{order}; sort the rows by time, or split the log where its clock was reset")
+    if not 0 < abs(seconds[-1]) < _MAX_SPAN_S:
+        raise column.error(None, "the times do not move, or span over 100 years; check the column")
+    rows = slice(None, None, -1 if newest_first else 1)
+    return Timeline(column, seconds[rows] - seconds[rows][0], rows, notes)
+
+
+def find_holes(elapsed_s: Floats, max_gap_s: float | None) -> NDArray[np.intp]:
+    """The samples that a hole follows."""
+    steps = np.diff(elapsed_s)
+    if max_gap_s is not None:
+        return np.flatnonzero(steps > max_gap_s * (1 + 1e-9))
+    rows = np.flatnonzero(steps > 0)
+    steps = steps[rows]
+    long = np.flatnonzero(steps > _HOLE_IN_INTERVALS * np.quantile(steps, 0.75, method="lower"))
+    # A logger that was set to a slower rate has long intervals all around.
+    around = sliding_window_view(np.pad(steps, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)[long]
+    return rows[long[steps[long] > _HOLE_IN_INTERVALS * np.median(around, axis=1)]]
