@@ -1,0 +1,1 @@
+"""Planning a test, and judging a screen afterwards. Times are in hours; shares are fractions."""
