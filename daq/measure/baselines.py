@@ -1,13 +1,12 @@
 """What each point read when it was new, at each temperature and humidity where the run has rested."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.measure.arrays import Floats, Mask, pack, unpack
-from daq.measure.limits import Band, Limits
+from daq.measure.limits import Limits
 from daq.records import Conditions, Json
 
 MOST_BASELINES = 64
@@ -22,12 +21,19 @@ class Climate(NamedTuple):
     humidity: float | None
 
 
-@dataclass
 class Baseline:
-    climate: Climate
-    values: Floats  # NaN until the point has had a good reading in this climate
-    band: Band
-    packed: str | None = None
+    """`values` is NaN for a point that has had no good reading in this climate."""
+
+    def __init__(self, climate: Climate, values: Floats, limits: Limits) -> None:
+        self.climate = climate
+        self.set(values, limits)
+
+    def set(self, values: Floats, limits: Limits) -> None:
+        self.values = values
+        self.lacking = np.isnan(values)
+        self.band = limits.band(values)
+        self.reciprocal = 1 / np.where(np.abs(values) > 1e-30, values, np.nan)
+        self.packed = pack(values)
 
 
 def _gap(one: float | None, other: float | None) -> float:
@@ -61,6 +67,8 @@ class Baselines:
 
     def observe(self, conditions: Conditions, time_s: float) -> None:
         """Every scan, judged or not, tells how long the conditions have been at rest."""
+        if self.blind(conditions):
+            return
         climate = self._climate(conditions)
         if self._resting_at is None:
             self._resting_at, self._rested_s = climate, time_s
@@ -81,21 +89,20 @@ class Baselines:
         if not steady or len(self._baselines) >= MOST_BASELINES:
             return None
         values = np.full_like(self._drift, np.nan)
-        self._baselines.append(Baseline(climate, values, self._limits.band(values)))
+        self._baselines.append(Baseline(climate, values, self._limits))
         return self._baselines[-1]
 
     def fill(self, baseline: Baseline, values: Floats, usable: Mask) -> Mask:
         """Give a baseline to the `usable` points that have none here, and say which those are."""
-        fresh = usable & np.isnan(baseline.values)
-        if fresh.any():
-            baseline.values[fresh] = np.fmin(values / self._drift, self._ceiling(baseline))[fresh]
-            baseline.band, baseline.packed = self._limits.band(baseline.values), None
+        fresh = usable & baseline.lacking
+        if np.count_nonzero(fresh):
+            when_new = np.fmin(values / self._drift, self._ceiling(baseline))
+            baseline.set(np.where(fresh, when_new, baseline.values), self._limits)
         return fresh
 
     def follow(self, baseline: Baseline, values: Floats, inside: Mask) -> None:
-        with np.errstate(all="ignore"):
-            ratio = values / baseline.values
-        np.putmask(self._drift, inside & (ratio > 0) & (ratio < np.inf), ratio)
+        ratio = values * baseline.reciprocal
+        np.copyto(self._drift, ratio, where=inside & (ratio > 0))
 
     def _ceiling(self, baseline: Baseline) -> Floats | float:
         """The most that a sound conductor could read here, so that a crack is not taken for a baseline."""
@@ -117,8 +124,6 @@ class Baselines:
         return min(among, key=lambda b: _gap(b.climate.temperature, climate.temperature), default=None)
 
     def state(self) -> Json:
-        for baseline in self._baselines:
-            baseline.packed = baseline.packed or pack(baseline.values)
         return {
             "baselines": [[*baseline.climate, baseline.packed] for baseline in self._baselines],
             "resting_at": self._resting_at and list(self._resting_at),
@@ -130,9 +135,7 @@ class Baselines:
         self._drift = unpack(state["drift"], self._drift)
         self._resting_at = state["resting_at"] and Climate(*state["resting_at"])
         self._rested_s = state["rested_s"]
-        self._baselines = []
-        for temperature, humidity, packed in state["baselines"]:
-            values = unpack(packed, self._drift)
-            self._baselines.append(
-                Baseline(Climate(temperature, humidity), values, self._limits.band(values))
-            )
+        self._baselines = [
+            Baseline(Climate(temperature, humidity), unpack(packed, self._drift), self._limits)
+            for temperature, humidity, packed in state["baselines"]
+        ]

@@ -100,6 +100,10 @@ class FixtureLog:
         self._group = group
         self._names, self._card_of = _numbered([point.card for point in group.points])
         self.cards: list[str] = []
+        self._flags = b""
+
+    def restore(self, cards: list[str]) -> None:
+        self.cards, self._flags = list(cards), b""
 
     @staticmethod
     def faulted(scan: Scan) -> Mask:
@@ -107,7 +111,10 @@ class FixtureLog:
         return faulted
 
     def changes(self, scan: Scan) -> list[Event]:
-        faulted = self.faulted(scan)
+        flags = scan.quality.tobytes()
+        if flags == self._flags:
+            return []
+        self._flags, faulted = flags, self.faulted(scan)
         if not self.cards and not np.count_nonzero(faulted):
             return []
         before = set(self.cards)

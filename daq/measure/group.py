@@ -23,11 +23,10 @@ _MOST_UNCOMPARED_AT_END = 0.25
 class GroupJudge:
     def __init__(self, group: WiredGroup, criteria: Criteria, unit_of: Mapping[str, int]) -> None:
         self.name = group.name
-        self.consecutive = criteria.consecutive
-        self.tally = Tally(np.array([unit_of.get(point.slot or "", -1) for point in group.points], np.intp))
+        units = np.array([unit_of.get(point.slot or "", -1) for point in group.points], np.intp)
+        self.tally = Tally(units, criteria.consecutive)
         self._criteria = criteria
         self._labels = [point.label for point in group.points]
-        self._watched_count = int(self.tally.watched.sum())
         self._limits = Limits(criteria, group.unit)
         self._fixture = FixtureLog(group)
         self._baselines: Baselines | None = None
@@ -42,6 +41,8 @@ class GroupJudge:
         self._latched = np.zeros(len(group.points), np.bool_)
         self._blank_flag = np.zeros(len(group.points), np.uint8)
         self._first_bad: dict[int, Failure] = {}  # of each point whose streak is still too short
+        # Nearly every scan is good and flagged in the same places as the last, and tells nothing new.
+        self._settled_pattern: bytes | None = None
 
     def judge(self, scan: Scan, elapsed_s: float) -> tuple[list[Event], list[tuple[int, Failure]]]:
         """Its events, and the unit and failure of each point that it fails."""
@@ -59,9 +60,9 @@ class GroupJudge:
         self._uncompared_since = 0 if good is not None else self._uncompared_since + 1
         self._scans += 1
         # The reading was taken at some time in the scan: good from its start, bad by its end.
-        if good is not None and np.count_nonzero(good) == self._watched_count:
-            tally.count_all_good(scan.started_s)
-            self._first_bad.clear()
+        pattern = None if good is None else inside.tobytes() + good.tobytes() + scan.quality.tobytes()
+        if pattern is not None and pattern == self._settled_pattern:
+            tally.count_again(scan.started_s)
             return events, []
         bad = self._limits.beyond(scan.values, scan.quality, inside) & tally.watched
         if good is None:
@@ -69,7 +70,11 @@ class GroupJudge:
         else:
             tally.count(good, bad, scan.started_s)
             events += self._note_blanks(scan)
-        return events, list(self._latch(scan, elapsed_s, bad, baseline))
+        failures = list(self._latch(scan, elapsed_s, bad, baseline))
+        growing = bad & (tally.streak < tally.consecutive)
+        unflagged = tally.blank & (scan.quality == 0)
+        self._settled_pattern = None if np.count_nonzero(growing | unflagged) else pattern
+        return events, failures
 
     def _sort(self, scan: Scan) -> tuple[Mask, Mask | None, Baseline | None]:
         """What is inside the limits; what that proves good (None if this scan cannot); by which baseline."""
@@ -101,11 +106,11 @@ class GroupJudge:
         for point in np.flatnonzero(bad & ~self._latched).tolist():
             if streak[point] == 1:
                 self._first_bad[point] = self._failure(scan, elapsed_s, point, baseline)
-            if streak[point] >= self.consecutive:
+            if streak[point] >= self.tally.consecutive:
                 self._latched[point] = True
                 failure = self._first_bad.pop(point)
-                if self.consecutive > 1:
-                    reason = f"{failure.reason}, the first of {self.consecutive} such scans in a row"
+                if self.tally.consecutive > 1:
+                    reason = f"{failure.reason}, the first of {self.tally.consecutive} such scans in a row"
                     failure = replace(failure, reason=reason)
                 yield int(self.tally.units[point]), failure
 
@@ -150,7 +155,7 @@ class GroupJudge:
         unproven = (thin | ~tally.good | ~self._compared | stale) & tally.watched
         for point in np.flatnonzero(unproven).tolist():
             if streak := tally.streak[point]:
-                why = f"ended beyond its limits, in {streak} of the {self.consecutive} scans that fail it"
+                why = f"ended beyond its limits, in {streak} of the {tally.consecutive} scans that fail it"
             elif stale:
                 why = f"met no baseline in its last {self._uncompared_since} scans; scan more often in dwells"
             elif not tally.scans:
@@ -178,6 +183,7 @@ class GroupJudge:
         }
 
     def restore(self, state: Json) -> None:
+        self._settled_pattern = None
         self.tally.restore(state["tally"])
         if self._baselines is not None:
             self._baselines.restore(state["baselines"])
@@ -186,4 +192,4 @@ class GroupJudge:
         self._latched = unpack(state["latched"], self._latched)
         self._blank_flag = unpack(state["blank_flag"], self._blank_flag)
         self._first_bad = failures_from(state["first_bad"])
-        self._fixture.cards = list(state["faulted_cards"])
+        self._fixture.restore(state["faulted_cards"])

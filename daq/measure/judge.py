@@ -4,7 +4,7 @@ It is a function of what it is given alone, so replaying the stored scans after 
 """
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -101,17 +101,15 @@ class Judge:
         slot, serial = self._slots[unit], self._serials[unit]
         return UnitResult(slot, serial, "fail", failure.reason, failure.last_good_s, failure)
 
-    def _tallies(self) -> Iterator[tuple[Tally, int]]:
-        """Each with the number of bad results in a row that fail a point."""
-        yield from ((group.tally, group.consecutive) for group in self._groups.values())
-        yield from ((tally, 1) for tally in self._tests.values())
+    def _tallies(self) -> list[Tally]:
+        return [*(group.tally for group in self._groups.values()), *self._tests.values()]
 
     def _units_with(self, tally: Tally, points: Mask) -> Mask:
         return np.bincount(tally.units[points & tally.watched], minlength=len(self._slots)) > 0
 
     def _with_criteria(self) -> Mask:
         covered = np.zeros(len(self._slots), np.bool_)
-        for tally, _ in self._tallies():
+        for tally in self._tallies():
             covered |= self._units_with(tally, tally.watched)
         return covered
 
@@ -119,9 +117,9 @@ class Judge:
         """By the newest judged scans and tests, with nothing latched. None: not known."""
         working = self._with_criteria()
         broken = np.zeros_like(working)
-        for tally, consecutive in self._tallies():
+        for tally in self._tallies():
             working &= ~self._units_with(tally, ~tally.good)
-            broken |= self._units_with(tally, tally.streak >= consecutive)
+            broken |= self._units_with(tally, tally.streak >= tally.consecutive)
         states = zip(self._slots, working.tolist(), broken.tolist(), strict=True)
         return {slot: False if is_broken else works or None for slot, works, is_broken in states}
 

@@ -11,46 +11,40 @@ _ARRAYS = ("watched", "last_good_s", "missed", "streak", "good", "blank")
 class Tally:
     """Every watched point of every counted scan is good, bad, or blank (it had no valid reading)."""
 
-    def __init__(self, units: Indices) -> None:
+    def __init__(self, units: Indices, consecutive: int = 1) -> None:
+        self.consecutive = consecutive  # bad readings in a row that fail a point
         self.units = units  # the index of each point's unit; -1 for a reference or an empty slot
         self.watched: Mask = units >= 0
         self.scans = 0
         self.last_good_s = np.zeros(len(units))
-        self.missed = np.zeros(len(units), np.int64)
-        self.streak = np.zeros(len(units), np.int64)  # bad readings since the last good one
+        self.missed = np.zeros(len(units), np.int32)
+        self.streak = np.zeros(len(units), np.int32)  # bad readings since the last good one, up to enough
         self.good = np.zeros(len(units), np.bool_)  # in the newest scan
         self.blank = np.zeros(len(units), np.bool_)  # in the newest scan
-        self.quiet = True  # the newest scan had nothing bad or blank
-
-    def count_all_good(self, time_s: float) -> None:
-        if not (self.quiet and self.scans):
-            self.streak.fill(0)
-            self.blank.fill(False)
-            self.good = self.watched.copy()
-            self.quiet = True
-        self.scans += 1
-        self.last_good_s.fill(time_s)
 
     def count(self, good: Mask, bad: Mask, time_s: float) -> None:
-        self.scans += 1
         self.good = good
         self.blank = self.watched & ~(good | bad)
-        np.putmask(self.last_good_s, good, time_s)
-        np.putmask(self.streak, good, 0)
-        if self.blank.any():
-            self.missed += self.blank
+        np.copyto(self.streak, 0, where=good)
         self.count_bad(bad)
+        self.count_again(time_s)
+
+    def count_again(self, time_s: float) -> None:
+        """For a scan that is like the last, with no streak still growing."""
+        self.scans += 1
+        np.copyto(self.last_good_s, time_s, where=self.good)
+        if np.count_nonzero(self.blank):
+            self.missed += self.blank
 
     def count_bad(self, bad: Mask) -> None:
         """For a scan that can fail a point but not clear it."""
-        self.quiet = False
-        self.streak[bad] += 1
+        self.streak += bad & (self.streak < self.consecutive)
         self.good = self.good & ~bad
 
     def state(self) -> Json:
         return {"scans": self.scans} | {name: pack(getattr(self, name)) for name in _ARRAYS}
 
     def restore(self, state: Json) -> None:
-        self.scans, self.quiet = state["scans"], False
+        self.scans = state["scans"]
         for name in _ARRAYS:
             setattr(self, name, unpack(state[name], getattr(self, name)))

@@ -9,7 +9,15 @@ from pydantic import Field, PlainValidator
 
 from daq.profile.amounts import Amount, AnyAmount, Unit
 from daq.profile.ranges import MAX_POINTS, Channels, Names
-from daq.profile.sensors import Nplc, SensorSpec, SensorsSpec, Thermocouple, check_sensors, require_role
+from daq.profile.sensors import (
+    Nplc,
+    SensorSpec,
+    SensorsSpec,
+    Thermocouple,
+    check_sensors,
+    meter_misfit,
+    require_role,
+)
 from daq.records import Channel, Group
 from drivers.errors import InputError
 from drivers.roles import Abilities, ChannelSet, Function
@@ -205,7 +213,10 @@ class _Wiring:
         if spec.slots and (spare := next(shared_slots, None)):
             where = ("channels", self._name, "slots")
             raise self._source.error(where, f"slot {spare!r} has no channel; list fewer slots")
-        return WiredGroup(self._name, spec, tuple(points.values()))
+        group = WiredGroup(self._name, spec, tuple(points.values()))
+        if not group.slots:
+            raise self._error("references", "the group has no channel but references; list its channels")
+        return group
 
     def _where(self, key: str) -> Where:
         group = ("channels", self._name)
@@ -249,6 +260,10 @@ class _Wiring:
         for key, role in (("instrument", "meter"), ("switch", "switch")):
             for name in getattr(bank, key):
                 require_role(self._source, self._where(key), name, role, self._abilities)
+        inputs = () if bank.switch else (*bank.channels, *bank.references)
+        for name in bank.instrument:
+            if misfit := meter_misfit(name, self._abilities[name], self._function(bank), inputs):
+                raise self._error("instrument", misfit)
         if not bank.switch:
             return [(meter, None) for meter in bank.instrument]
         if len(bank.instrument) not in (1, len(bank.switch)):

@@ -1,10 +1,10 @@
 """A rig's `sensors:` section: conditions that a meter reads, where the controller does not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from daq.profile.amounts import AnyAmount
 from drivers.roles import Abilities, ChannelSet
@@ -48,6 +48,13 @@ class TransmitterSpec(SensorSpec):
     signal: tuple[AnyAmount, AnyAmount]
     span: tuple[float, float]
     logarithmic: bool = False
+
+    @field_validator("signal", "span", mode="before")
+    @classmethod
+    def _two_ends(cls, ends: object) -> object:
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise ValueError("needs its two ends, like [low, high]")
+        return ends
 
     @model_validator(mode="after")
     def _a_usable_scale(self) -> Self:
@@ -110,10 +117,23 @@ def require_role(
         raise source.error(where, f"{name!r} is not a {role}; {fix}")
 
 
+def meter_misfit(name: str, able: Abilities, function: str, channels: Iterable[int]) -> str | None:
+    if able.functions and function not in able.functions:
+        return (
+            f"{name!r} cannot measure {function}, only {', '.join(sorted(able.functions))}; use another meter"
+        )
+    if not able.scans and set(channels) - {1}:
+        return f"{name!r} has one input; leave out its channels, or read them through a switch"
+    return None
+
+
 def check_sensors(source: Source, spec: SensorsSpec, abilities: Mapping[str, Abilities]) -> None:
     taken: dict[tuple[str, int], str] = {}
     for name, sensor in spec.fitted().items():
-        require_role(source, ("sensors", name, "instrument"), sensor.instrument, "meter", abilities)
+        meter, where = sensor.instrument, ("sensors", name, "instrument")
+        require_role(source, where, meter, "meter", abilities)
+        if misfit := meter_misfit(meter, abilities[meter], sensor.channel_set().function, [sensor.channel]):
+            raise source.error(where, misfit)
         other = taken.setdefault((sensor.instrument, sensor.channel), name)
         if other != name:
             raise source.error(
