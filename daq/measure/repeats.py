@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq.measure.arrays import Mask
+from daq.measure.arrays import Floats, Mask
 from daq.measure.conversion import Conversion, blank
 from daq.measure.fixture import FixtureCheck
 from daq.measure.limits import Limits
 from daq.measure.notices import MOST_NAMED, some
-from daq.profile.channels import WiredGroup
+from daq.profile.channels import Point, WiredGroup
 from daq.profile.criteria import Criteria
 from daq.records import Event
 from drivers.roles import Quality, Readings
@@ -41,6 +41,12 @@ def _choose(second: Mask, first_readings: Readings, second_readings: Readings) -
     )
 
 
+def _per_volt_of_bias(point: Point) -> float:
+    if point.setup.function == "voltage":
+        return 1.0
+    return 1 / point.series_resistor if point.series_resistor else np.inf
+
+
 class Review:
     def __init__(self, group: WiredGroup, criteria: Criteria) -> None:
         self._group = group
@@ -49,6 +55,7 @@ class Review:
         self._fixture = FixtureCheck(group)
         self._limits = Limits(criteria, group.unit)
         self._ranges = np.array([point.setup.range or np.inf for point in group.points])
+        self._per_volt_of_bias = np.array([_per_volt_of_bias(point) for point in group.points])
         self._previous = blank(len(group.points)).values
         self._was_odd = np.zeros(len(group.points), np.bool_)
         self._forgiven = np.zeros(len(group.points), np.bool_)
@@ -73,20 +80,26 @@ class Review:
         """Merge the `repeated` points' second readings, which were taken on autorange, into the first."""
         answered = repeated & (raw.quality != Quality.MISSING.value)
         second = self.look(_choose(answered, first.raw, raw), first.bias_v)
-        overloaded = (first.raw.quality == Quality.OVER_RANGE.value) & (np.abs(raw.values) > self._ranges)
-        stands = first.beyond & ~first.faulty & ~overloaded & ~self._fixture.is_reference
-        healed = stands & answered & second.inside & ~second.faulty
-        forgiven = healed & ~self._forgiven & self._confirm
+        overload = first.raw.quality == Quality.OVER_RANGE.value
+        # Either the range was too small, and the repeat has the number; or no unit could have done it.
+        resolved = overload & (np.abs(raw.values) > self._ranges)
+        spurious = overload & (self._most_possible(first.bias_v, raw) < self._ranges)
+        units = first.beyond & ~resolved & ~self._fixture.is_reference
+        stands = units & ~first.faulty & ~spurious
+        healed = units & answered & second.inside & ~second.faulty
+        forgiven = healed & stands & ~self._forgiven & self._confirm
         self._forgiven |= forgiven
         kept = self.look(_choose(answered & (~stands | forgiven), first.raw, raw), first.bias_v)
         # What was not read again keeps the doubt of the first pass.
         faulty = second.faulty | (first.faulty & ~answered)
-        events = self._unrepeated(first, second, healed & ~forgiven, "each stands, as an intermittent")
+        events = self._unrepeated(first, second, healed & stands & ~forgiven, "it stands, as an intermittent")
         events += self._unrepeated(first, second, forgiven, "the repeat is kept, this once")
-        events += self._unrepeated(
-            first, second, first.faulty & first.beyond & ~faulty & second.inside, "the fixture was at fault"
-        )
+        events += self._unrepeated(first, second, healed & ~stands, "the fixture was at fault")
         return replace(kept, faulty=faulty), events
+
+    def _most_possible(self, bias_v: float, repeat: Readings) -> Floats:
+        """The most that a faulty unit could put on the meter: infinite or NaN where that is not known."""
+        return np.maximum(self._per_volt_of_bias * (bias_v or np.nan), 2 * np.abs(repeat.values))
 
     def _unrepeated(self, first: Look, second: Look, points: Mask, outcome: str) -> list[Event]:
         found = np.flatnonzero(points & ~self._fixture.is_reference).tolist()

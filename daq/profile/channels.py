@@ -163,8 +163,13 @@ class WiredGroup:
 
 
 def wire_groups(
-    source: Source, specs: Mapping[str, GroupSpec], abilities: Mapping[str, Abilities]
+    source: Source,
+    specs: Mapping[str, GroupSpec],
+    abilities: Mapping[str, Abilities],
+    sensors: SensorsSpec | None = None,
 ) -> dict[str, WiredGroup]:
+    fitted = sensors.fitted() if sensors else {}
+    sensed = {(sensor.instrument, sensor.channel): name for name, sensor in fitted.items()}
     groups: dict[str, WiredGroup] = {}
     owners: dict[tuple[str, int], tuple[str, str | None]] = {}
     room = MAX_POINTS
@@ -172,6 +177,12 @@ def wire_groups(
         group = groups[name] = _Wiring(source, name, spec, abilities).group(room)
         room -= len(group.points)
         for point in group.points:
+            sensor = sensed.get((point.instrument, point.channel))
+            if sensor and (sensor, group.quantity) != ("product", "temperature"):
+                problem = (
+                    f"{point.instrument}:{point.channel} is the {sensor} sensor; take it out of this group"
+                )
+                raise source.error(("channels", name, "channels"), problem)
             other, slot = owners.setdefault(point.address, (name, point.slot))
             if slot != point.slot:
                 raise source.error(

@@ -160,3 +160,10 @@ def test_a_signal_becomes_a_condition(name, scale, reading, expected):
 def test_a_wrong_sensor_is_refused(text, words):
     with pytest.raises(InputError, match=f"rig.yaml:2: .*{words}"):
         sensors(text)
+
+
+def test_a_sensor_is_not_also_a_test_point():
+    product = sensors("product: {instrument: scanner, channel: 120}")
+    assert wired(sensors=product, g="{quantity: temperature, instrument: scanner, channels: 119-120}")
+    with pytest.raises(InputError, match="scanner:120 is the product sensor"):
+        wired(sensors=product, g="{quantity: voltage, instrument: scanner, channels: 101-120}")

@@ -203,6 +203,16 @@ async def test_confirm_forgives_one_unrepeated_reading():
     assert (await station.scan(), station.verdicts) == ([60], ["fail"])
 
 
+@pytest.mark.parametrize(
+    ("more", "supply_v", "verdict"),
+    [("", 48, "pass"), ("range: 100 V", 48, "pass"), ("range: 10 V", 48, "fail"), ("", None, "fail")],
+)
+async def test_an_overload_that_no_unit_could_cause_is_the_meters(more, supply_v, verdict):
+    station = Station(on_scanner("voltage", 101, more), "max: 4 V", scanner=Scripted({101: [OVER, 3.3]}))
+    await station.scan(supply_v)
+    assert (station.verdicts, station.events[0].kind) == ([verdict], "remeasured")
+
+
 async def test_an_overload_of_a_fixed_range_is_read_again_on_autorange():
     meter = Scripted({101: [OVER, 20.0]})
     group = on_scanner("insulation", 101, "series_resistor: 1 Mohm, range: 10 V")

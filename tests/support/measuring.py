@@ -31,8 +31,8 @@ def _section(key, file, entries, model):
     return source, {n: source.validate(model, data, (key, n)) for n, data in source.data[key].items()}
 
 
-def wired(abilities=ABILITIES, **groups):
-    return wire_groups(*_section("channels", "rig.yaml", groups, GroupSpec), abilities)
+def wired(abilities=ABILITIES, sensors=None, **groups):
+    return wire_groups(*_section("channels", "rig.yaml", groups, GroupSpec), abilities, sensors)
 
 
 def criteria_for(groups, **entries):
