@@ -1,0 +1,135 @@
+"""Builds the world that a rig file describes, and finds what each meter channel is wired to."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from daq.profile.amounts import Amount
+from daq.profile.channels import Point, WiredGroup
+from daq.profile.criteria import Criteria, needs_power
+from daq.profile.rig import Rig
+from daq.profile.sensors import SensorSpec, TransmitterSpec
+from daq.profile.simulation import PointsSpec, SimulationSpec
+from daq.runner.simulated.healthy import healthy
+from drivers.settings.spec import unknown
+from sim import faults
+from sim.physics import parameters, points
+from sim.physics.mechanisms import LatentDefects, Margins
+from sim.scpi.meter import Probe, nothing
+from sim.world import World
+
+_QUANTITIES = {"V": "voltage", "A": "current", "ohm": "resistance", "C": "temperature"}
+
+
+def build_world(rig: Rig, spec: SimulationSpec, seed: int, now: Callable[[], float]) -> World:
+    low, high = rig.spec.limits.temperature or (0.0, 0.0)
+    chamber = parameters.ChamberModel(span=(min(low, -100.0), max(high, 200.0)), **dict(spec.chamber))
+    given = spec.product
+    product = parameters.ProductModel(
+        lag=given.lag,
+        idle_heating=given.self_heating,
+        heating_per_ampere=given.load_heating / given.full_load,
+        idle_current=given.current,
+        current_per_ampere=given.load_current / given.full_load,
+        start_up=given.start_up,
+    )
+    world = World(now, seed, spec.ambient, chamber, product)
+    slots = [*(slot for group in rig.groups.values() for slot in group.slots), *rig.spec.slots]
+    units = [world.unit(slot) for slot in dict.fromkeys(slots)]
+    if spec.defects:
+        world.mechanisms.append(LatentDefects(parameters.DefectModel(**dict(spec.defects)), units, seed))
+    if spec.margins:
+        world.mechanisms.append(Margins(parameters.MarginModel(**dict(spec.margins)), units, seed))
+    for name in spec.groups.keys() - rig.groups.keys():
+        raise rig.source.error(("simulation", "groups", name), unknown("channel group", name, rig.groups))
+    return world
+
+
+def schedule_faults(rig: Rig, spec: SimulationSpec, world: World) -> None:
+    for index, entry in enumerate(spec.faults):
+        where = ("simulation", "faults", index)
+        if entry.fault not in faults.KINDS:
+            raise rig.source.error((*where, "fault"), unknown("fault", entry.fault, faults.KINDS))
+        if entry.instrument is not None and entry.instrument not in rig.instruments:
+            problem = unknown("instrument", entry.instrument, rig.instruments)
+            raise rig.source.error((*where, "instrument"), problem)
+        if entry.times and entry.fault not in faults.ONCE:
+            raise rig.source.error((*where, "times"), f"{entry.fault} is not counted in times; use lasts")
+        terminal = entry.input or entry.fault
+        if entry.fault in ("door", "alarm") and not entry.instrument and terminal not in rig.chamber.inputs:
+            raise rig.source.error((*where, "input"), unknown("chamber input", terminal, rig.chamber.inputs))
+        details = entry.model_dump(exclude={"fault", "current", "vibration"}, exclude_none=True)
+        world.inject(entry.fault, level=entry.current or entry.vibration, **details)
+
+
+def group_probes(
+    rig: Rig, spec: SimulationSpec, world: World, group: WiredGroup, criteria: Criteria | None
+) -> Iterator[tuple[Point, Probe]]:
+    model, quantity = _group_model(rig, spec.groups.get(group.name, PointsSpec()), group, criteria)
+    real = world.groups[group.name] = points.Group(group.name, model, world.seed, spec.ambient)
+    world.mechanisms += real.mechanisms
+    for point in group.points:
+        reference, series = point.reference, point.series_resistor
+        if isinstance(reference, Amount):
+            made = real.add_reference(reference.value, _QUANTITIES[reference.unit], series)
+        elif point.slot is None:
+            made = real.add_reference(math.inf if reference == "open" else 0.0, "resistance", series)
+        else:
+            made = real.add(world.unit(point.slot), quantity, series, point.sites)
+        yield point, partial(_read_point, world, made, model.noise / 100 if made.unit else 1e-5)
+
+
+def _read_point(
+    world: World, point: points.Point, noise: float, function: str, compensated: bool
+) -> tuple[float, float]:
+    return point.group.read(point, function, compensated, world.stress, world.awake), noise
+
+
+def _group_model(
+    rig: Rig, given: PointsSpec, group: WiredGroup, criteria: Criteria | None
+) -> tuple[parameters.GroupModel, str]:
+    where = ("simulation", "groups", group.name)
+    resistive = given.kind in ("insulation", "conductor") or given.filaments or given.cracks
+    # Leakage may be given as the resistance that it flows through.
+    in_ohms = resistive or (given.nominal and given.nominal.unit == "ohm")
+    unit = "ohm" if group.biased and in_ohms else group.unit
+    if resistive and unit != "ohm":
+        raise rig.source.error(
+            where, f"this needs a resistance, but {group.name!r} measures {group.quantity}"
+        )
+    for key, amount in (("nominal", given.nominal), ("failed", given.failed)):
+        if amount and amount.unit != unit:
+            raise rig.source.error((*where, key), f"{key} is in {amount.unit}; give it in {unit}")
+    limits = criteria if unit == group.unit else None
+    usual = healthy(limits, unit, group.biased, given.nominal.value if given.nominal else None)
+    powered = needs_power(criteria, group) if criteria else unit in ("V", "A")
+    kind = "insulation" if given.filaments else "conductor" if given.cracks else "steady"
+    model = parameters.GroupModel(
+        kind=given.kind or ("output" if powered and unit != "ohm" else kind),
+        nominal=usual.nominal,
+        failed=given.failed.value if given.failed else usual.failed,
+        spread=usual.spread if given.spread is None else given.spread,
+        noise=usual.noise if given.noise is None else given.noise,
+        drift=given.drift,
+        filaments=parameters.FilamentModel(**dict(given.filaments)) if given.filaments else None,
+        cracks=parameters.CrackModel(**dict(given.cracks)) if given.cracks else None,
+    )
+    return model, _QUANTITIES[unit]
+
+
+def sensor_probe(world: World, condition: str, sensor: SensorSpec) -> Probe:
+    def read(function: str, compensated: bool) -> tuple[float, float]:
+        if function != sensor.channel_set().function:
+            return nothing(function, compensated)
+        value: float = getattr(world.climate, condition)
+        return (_signal(sensor, value), 1e-4) if isinstance(sensor, TransmitterSpec) else (value, 0.0)
+
+    return read
+
+
+def _signal(sensor: TransmitterSpec, value: float) -> float:
+    first, last = sensor.span
+    if sensor.logarithmic:
+        first, last, value = map(math.log, (first, last, value))
+    share = max(0.0, min((value - first) / (last - first), 1.0))
+    return sensor.signal[0].value + share * (sensor.signal[1].value - sensor.signal[0].value)

@@ -1,0 +1,58 @@
+"""Writes a rig's data as a YAML file."""
+
+import contextlib
+import io
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.representer import SafeRepresenter
+
+from daq.errors import InputError
+from drivers.settings.source import MAX_BYTES
+
+
+class _InOrder(SafeRepresenter):
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self.sort_base_mapping_type_on_output = False
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _unquoted(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {_unquoted(key): _unquoted(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_unquoted(item) for item in data]
+    return int(data) if isinstance(data, str) and re.fullmatch("0|[1-9][0-9]{0,8}", data) else data
+
+
+def rig_text(data: dict[str, Any], remark: str) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.Representer, writer.width = _InOrder, 200
+    writer.dump(_unquoted(data), text)
+    return f"# {remark}\n{text.getvalue()}"
+
+
+def write_served_rig(path: Path, text: str) -> None:
+    """The file appears whole or not at all, and never takes the place of a real rig's."""
+    draft = path.parent / f".{path.name}.{os.getpid()}.tmp"
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                old = file.read(MAX_BYTES)
+            if old.strip() and not old.startswith(text.partition("\n")[0].encode()):
+                raise InputError("exists, and stressrig sim did not write it; name another file", file=path)
+        elif path.exists():
+            raise InputError("is not a file; name one, like rig.yaml", file=path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise InputError(f"cannot be written ({error.strerror}); name another file", file=path) from None

@@ -1,0 +1,191 @@
+"""Gives each instrument of a rig its twin, set up and wired as the rig file says."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from daq.profile.channels import Point
+from daq.profile.criteria import Criteria
+from daq.profile.rig import Rig, Wired
+from daq.profile.simulation import SimulationSpec
+from daq.runner.simulated.physics import group_probes, sensor_probe
+from sim.modbus import eurotherm, watlow
+from sim.modbus.device import ChamberTwin
+from sim.modbus.table import Table, TableWiring, Value
+from sim.scpi import low_current, power, scanners
+from sim.scpi.espec import P300
+from sim.scpi.meter import K34461A, MeterTwin, Probe, nothing
+from sim.twin import ChamberWiring, Signal, Twin
+from sim.world import World
+
+_CONTROLLERS: dict[str, type[ChamberTwin]] = {
+    "watlow-f4t": watlow.F4T,
+    "watlow-f4": watlow.F4,
+    "watlow-pm": watlow.PM,
+    "eurotherm-2400": eurotherm.Eurotherm2400,
+    "eurotherm-3200": eurotherm.Eurotherm3200,
+    "eurotherm-3500": eurotherm.Eurotherm,
+}
+_SCPI: dict[str, Callable[[World, str], Twin]] = {
+    "keysight-34970a": scanners.K34970A,
+    "keysight-34907a-table": scanners.K34970A,
+    "keysight-daq970a": scanners.DAQ970A,
+    "keithley-2700": scanners.K2700,
+    "keithley-daq6510": scanners.DAQ6510,
+    "keysight-34461a": K34461A,
+    "keithley-6485": low_current.Picoammeter,
+    "keithley-6487": low_current.K6487,
+    "keithley-6517b": low_current.K6517B,
+    "keysight-b2200": low_current.B2200,
+    "keysight-n5700": power.N5700,
+    "keysight-e36300": power.E36300,
+    "rigol-dp800": power.DP800,
+    "keysight-ac6800b": power.AC6800B,
+    "chroma-61604": power.Chroma61604,
+    "rigol-dl3000": power.DL3000,
+    "bk-8600": power.BK8600,
+    "chroma-63600": power.Chroma63600,
+}
+TWINNED = (*_CONTROLLERS, "modbus-table", "espec-p300", *_SCPI)
+
+
+def written(rig: Rig, name: str) -> dict[str, Any]:
+    """An instrument's settings as they stand in the file."""
+    return rig.spec.instruments[name].model_extra or {}
+
+
+def build_twins(rig: Rig, world: World) -> dict[str, Twin]:
+    twins: dict[str, Twin] = {}
+    boxes: dict[tuple[str, Any], Twin] = {}
+    # A table's drive comes last, so that it joins the scanner whose mainframe it shares.
+    for name, wired in sorted(rig.instruments.items(), key=lambda entry: entry[0] == "table"):
+        if wired.driver_name not in TWINNED:
+            problem = f"{wired.driver_name} has no simulated twin; use a built-in driver in a simulated rig"
+            raise rig.source.error(("instruments", name, "driver"), problem)
+        settings = wired.settings
+        place = (
+            written(rig, name)["address"],
+            getattr(settings, "unit", getattr(settings, "bus_address", 0)),
+        )
+        twin = boxes.get(place) or _new_twin(rig, world, name, wired)
+        if not isinstance(twin, _kind_of(wired.driver_name)):
+            problem = f"{twin.names[0]} is another kind of instrument at this address; give each its own"
+            raise rig.source.error(("instruments", name, "address"), problem)
+        twin.answer_to(name)
+        twins[name] = boxes[place] = twin
+        _take_role(rig, world, name, twin)
+    return twins
+
+
+def _kind_of(driver: str) -> Any:
+    return {**_CONTROLLERS, **_SCPI, "modbus-table": Table, "espec-p300": P300}[driver]
+
+
+def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Twin:
+    if wired.driver_name in _CONTROLLERS:
+        return _CONTROLLERS[wired.driver_name](world, name, _chamber_wiring(wired, written(rig, name)))
+    if wired.driver_name == "modbus-table":
+        return Table(world, name, _table_wiring(wired, written(rig, name)))
+    if wired.driver_name == "espec-p300":
+        return P300(world, name, wired.settings.bus_address)
+    return _SCPI[wired.driver_name](world, name)
+
+
+def _take_role(rig: Rig, world: World, name: str, twin: Any) -> None:
+    settings, given = rig.instruments[name].settings, written(rig, name)
+    if name in ("supply", "load"):
+        try:
+            setattr(world, name, twin.connect(getattr(settings, "channel", None) or 1))
+        except KeyError:
+            problem = f"the simulated {name} has the channels {twin.channels}; use one of them"
+            raise rig.source.error(("instruments", name, "channel"), problem) from None
+    elif name == "table" and isinstance(twin, scanners.K34970A):
+        grms_per_volt = settings.full_scale / settings.full_scale_voltage
+        relays = settings.feedback_channel, settings.enable_channel
+        twin.drive_table(scanners.AnalogTable(settings.channel, grms_per_volt, *relays))
+    elif name == "table" and isinstance(twin, P300):
+        twin.vibrates = True
+    elif name == "chamber" and isinstance(twin, P300):
+        wiring = ChamberWiring(
+            humidity=settings.humidity,
+            outputs={output: Signal(f"relay-{relay}") for output, relay in settings.outputs.items()},
+            inputs={terminal: Signal("alarm") for terminal in given.get("inputs", {})},
+        )
+        twin.control_air(wiring, starts_running=not settings.run_switch)
+
+
+def _signal(given: Any) -> Signal:
+    if isinstance(given, dict):
+        address, off = int(given["address"]), int(given.get("off", 0))
+        return Signal(f"register-{address}", address=address, on=int(given.get("on", not off)), off=off)
+    *negation, name = str(given).lower().split()
+    return Signal(name, inverted=bool(negation))
+
+
+def _optional_signal(given: Mapping[str, Any], key: str) -> Signal | None:
+    return _signal(given[key]) if key in given else None
+
+
+def _chamber_wiring(wired: Wired, given: Mapping[str, Any]) -> ChamberWiring:
+    wiring = ChamberWiring(
+        humidity=wired.abilities.humidity,
+        cascade=wired.abilities.product_control,
+        data_map=int(given.get("data_map", 1)),
+        serial=not given["address"].startswith("tcp:"),
+        run_switch=_optional_signal(given, "run_switch"),
+        humidity_switch=_optional_signal(given, "humidity_switch"),
+        product_switch=_optional_signal(given, "product_switch"),
+        outputs={name: _signal(signal) for name, signal in given.get("outputs", {}).items()},
+        inputs={name: _signal(signal) for name, signal in given.get("inputs", {}).items()},
+    )
+    if "wire_units" in given:
+        wiring = replace(wiring, fahrenheit=given["wire_units"].upper() == "F")
+    if "word_order" in given:
+        wiring = replace(wiring, low_word_first=given["word_order"] == "low-first")
+    return wiring
+
+
+def _table_wiring(wired: Wired, given: Mapping[str, Any]) -> TableWiring:
+    setpoint, measured = (
+        Value(int(value["address"]), value.get("type", "u16"), float(value.get("scale", 1)))
+        for value in (given["setpoint"], given["measured"])
+    )
+    enable, fault = _optional_signal(given, "enable"), _optional_signal(given, "fault")
+    return TableWiring(setpoint, measured, enable, fault, given.get("word_order") == "low-first")
+
+
+def wire_meters(
+    rig: Rig, spec: SimulationSpec, world: World, twins: Mapping[str, Any], measure: Mapping[str, Criteria]
+) -> None:
+    for condition, sensor in rig.spec.sensors.fitted().items():
+        twins[sensor.instrument].probes[sensor.channel] = sensor_probe(world, condition, sensor)
+    feeds: dict[tuple[str, str], None] = {}
+    for name, group in rig.groups.items():
+        for point, probe in group_probes(rig, spec, world, group, measure.get(name)):
+            probes, place = twins[point.switch or point.instrument].probes, _terminal(rig, point)
+            if place in probes:
+                probe = partial(_either, point.setup.function, probe, probes[place])
+            probes[place] = probe
+            if point.switch:
+                feeds[point.switch, point.instrument] = None
+    for switch, name in feeds:
+        meter: MeterTwin = twins[name]
+        meter.probes[1] = twins[switch].feed(
+            rig.instruments[switch].settings.input, meter.probes.get(1, nothing)
+        )
+    for twin in twins.values():
+        if isinstance(twin, scanners.Scanner):
+            twin.fit_cards()
+
+
+def _terminal(rig: Rig, point: Point) -> int | tuple[int, int]:
+    if point.switch is None or point.switch_channel is None:
+        return point.channel
+    card, output = divmod(point.switch_channel, 100)
+    return (card // 100 or card or rig.instruments[point.switch].settings.card), output
+
+
+def _either(wanted: str, probe: Probe, other: Probe, function: str, compensated: bool) -> tuple[float, float]:
+    """Two groups measure one channel, each in its own way."""
+    return (probe if function == wanted else other)(function, compensated)

@@ -1,0 +1,27 @@
+"""What can go wrong with the rig, as opposed to the units in it."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass
+class Fault:
+    kind: str
+    instrument: str | None = None  # None: every instrument that the kind applies to
+    at: float = 0.0
+    lasts: float = math.inf
+    times: int | None = None  # a fault of single replies, writes or readings ends after this many
+    card: int | None = None  # of a dead card: the hundreds of its channel numbers
+    input: str | None = None  # of a door or alarm: the chamber's input, if it is not named after the kind
+    level: float | None = None  # of an over-current, in A; of a runaway table, in Grms
+    delay: float | None = None  # of a late reply or a stall, in real seconds
+
+
+LINK_FAULTS = ("late-reply", "doubled-reply", "stall", "cable-out", "dead", "reboot", "ignored-write")
+CHAMBER_FAULTS = ("broken-sensor", "frozen-sensor", "door", "alarm", "runaway-heater")
+OTHER_FAULTS = ("table-fault", "runaway-table", "over-current", "bias-dropout")
+METER_FAULTS = ("dead-card", "open-thermocouple", "glitch")
+KINDS = (*LINK_FAULTS, *CHAMBER_FAULTS, *OTHER_FAULTS, *METER_FAULTS)
+
+# With neither `lasts` nor `times`, these happen once; the others stay.
+ONCE = frozenset({"late-reply", "doubled-reply", "stall", "ignored-write", "glitch"})

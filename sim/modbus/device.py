@@ -1,0 +1,185 @@
+"""A table of holding registers, and the encodings of the values in them."""
+
+import math
+import struct
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sim.twin import ChamberPanel, ChamberWiring, Twin
+from sim.world import World
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
+
+Getter = Callable[[], float]
+Setter = Callable[[float], None]
+
+
+class Refused(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Register:
+    """`scale` is what one count is worth."""
+
+    type: str
+    get: Getter
+    put: Setter | None = None
+    scale: float = 1.0
+
+    @property
+    def width(self) -> int:
+        return 2 if self.type.endswith("32") else 1
+
+    def encode(self, low_word_first: bool) -> Sequence[int]:
+        value = self.get() / self.scale
+        if self.width == 1:
+            low, high = (-32768, 32767) if self.type == "s16" else (0, 65535)
+            return (max(low, min(round(value), high)) & 0xFFFF,)
+        raw = struct.pack(">f", value) if self.type == "f32" else struct.pack(">i", round(value))
+        words: tuple[int, ...] = struct.unpack(">HH", raw)
+        return words[::-1] if low_word_first else words
+
+    def decode(self, words: Sequence[int], low_word_first: bool) -> float:
+        raw = struct.pack(f">{len(words)}H", *(words[::-1] if low_word_first else words))
+        code = {"u16": ">H", "s16": ">h", "s32": ">i", "f32": ">f"}[self.type]
+        return float(struct.unpack(code, raw)[0]) * self.scale
+
+
+class ModbusTwin(Twin):
+    functions: Collection[int] = (3, 4, 6, 16)
+    longest_read = 125
+    low_word_first = False
+
+    def __init__(self, world: World, name: str) -> None:
+        super().__init__(world, name)
+        self.registers: dict[int, Register] = {}
+        self.values: dict[str, float] = {}
+        self._defaults: dict[str, float] = {}
+
+    def show(self, address: int, type: str, value: Getter | float, scale: float = 1.0) -> None:
+        self.registers[address] = Register(type, value if callable(value) else lambda: value, None, scale)
+
+    def keep(
+        self, address: int, type: str, name: str, default: float, allowed: Any = None, scale: float = 1.0
+    ) -> None:
+        """A setting. `allowed` is a set of codes, or a pair of lowest and highest."""
+
+        def put(value: float) -> None:
+            if isinstance(allowed, tuple):
+                fits = allowed[0] <= value <= allowed[1]
+            else:
+                fits = math.isfinite(value) and (allowed is None or value in allowed)
+            if not fits:
+                raise Refused(ILLEGAL_VALUE)
+            self.store(name, value)
+
+        self.values[name] = self._defaults[name] = default
+        self.registers[address] = Register(type, lambda: self.values[name], put, scale)
+
+    def store(self, name: str, value: float) -> None:
+        self.values[name] = value
+
+    def power_up(self) -> None:
+        self.values.update(self._defaults)
+        self.apply()
+
+    def apply(self) -> None:
+        """Act on the settings."""
+
+    def unlisted(self, address: int) -> int:
+        """What an address with no register reads as."""
+        raise Refused(ILLEGAL_ADDRESS)
+
+    def read(self, address: int, count: int) -> list[int]:
+        if not 1 <= count <= self.longest_read:
+            raise Refused(ILLEGAL_VALUE)
+        words: list[int] = []
+        while len(words) < count:
+            at = address + len(words)
+            if register := self.registers.get(at):
+                words += register.encode(self.low_word_first)
+            elif (register := self.registers.get(at - 1)) and register.width == 2:
+                words.append(register.encode(self.low_word_first)[1])
+            else:
+                words.append(self.unlisted(at))
+        return words[:count]
+
+    def write(self, function: int, address: int, words: Sequence[int]) -> None:
+        try:
+            while words:
+                register = self.registers.get(address)
+                if register is None or register.put is None or len(words) < register.width:
+                    raise Refused(ILLEGAL_ADDRESS)
+                register.put(register.decode(words[: register.width], self.low_word_first))
+                address, words = address + register.width, words[register.width :]
+        finally:
+            self.apply()
+
+
+class ChamberTwin(ModbusTwin):
+    """Temperatures in `values` are in the wire's units, as they are in the real controllers' registers."""
+
+    fahrenheit = False
+
+    def __init__(self, world: World, name: str, wiring: ChamberWiring) -> None:
+        super().__init__(world, name)
+        self.wiring = wiring
+        self.panel = ChamberPanel(self, wiring)
+        if wiring.fahrenheit is not None:
+            self.fahrenheit = wiring.fahrenheit
+        if wiring.low_word_first is not None:
+            self.low_word_first = wiring.low_word_first
+        low, high = world.climate.chamber.span
+        self.span = (self.to_wire(low), self.to_wire(high))
+        self.room = self.to_wire(world.climate.ambient)
+        world.eeprom_writes[name] = 0
+        self.lay_out()
+        switches = (wiring.run_switch, wiring.humidity_switch, wiring.product_switch)
+        for signal in (*switches, *wiring.outputs.values()):
+            if signal and signal.address is not None:
+                self.event(signal.address, signal.name, signal.on, signal.off)
+        for signal in wiring.inputs.values():
+            if signal.address is not None:
+                self.input(signal.address, signal.name, signal.on, signal.off)
+        self.apply()
+
+    def lay_out(self) -> None:
+        raise NotImplementedError
+
+    def to_wire(self, celsius: float) -> float:
+        return celsius * 1.8 + 32 if self.fahrenheit else celsius
+
+    def to_celsius(self, value: float) -> float:
+        return (value - 32) / 1.8 if self.fahrenheit else value
+
+    def air(self) -> float:
+        return self.to_wire(self.panel.air())
+
+    def product(self) -> float:
+        return self.to_wire(self.panel.product())
+
+    def effort(self) -> float:
+        """Percent of full heating, or below zero of full cooling."""
+        climate = self.world.climate
+        return max(-100.0, min(20 * (climate.air_target()[0] - climate.air), 100.0))
+
+    def wear_eeprom(self) -> None:
+        self.world.eeprom_writes[self.names[0]] += 1
+
+    def event(self, address: int, terminal: str, on: int, off: int) -> None:
+        def put(value: float) -> None:
+            if value not in (on, off):
+                raise Refused(ILLEGAL_VALUE)
+            self.panel.events[terminal] = value == on
+
+        self.registers[address] = Register("u16", lambda: on if self.panel.input(terminal) else off, put)
+
+    def input(self, address: int, terminal: str, on: int, off: int) -> None:
+        self.show(address, "u16", lambda: on if self.panel.input(terminal) else off)
+
+    def power_up(self) -> None:
+        self.panel.events.clear()
+        super().power_up()

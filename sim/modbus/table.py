@@ -1,0 +1,49 @@
+"""A vibration table behind a process loop that the site has laid out."""
+
+from dataclasses import dataclass
+
+from sim.modbus.device import ModbusTwin
+from sim.twin import Signal, Twin
+from sim.world import World
+
+_STRONGEST = 1000.0
+
+
+def measured_grms(twin: Twin) -> float:
+    world = twin.world
+    return world.climate.vibration * (1 + 0.005 * world.noise(twin.names[0], "vibration"))
+
+
+@dataclass(frozen=True)
+class Value:
+    address: int
+    type: str
+    scale: float
+
+
+@dataclass(frozen=True)
+class TableWiring:
+    setpoint: Value
+    measured: Value
+    enable: Signal | None
+    fault: Signal | None
+    low_word_first: bool
+
+
+class Table(ModbusTwin):
+    def __init__(self, world: World, name: str, wiring: TableWiring) -> None:
+        super().__init__(world, name)
+        self.low_word_first = wiring.low_word_first
+        setpoint, measured, enable, fault = wiring.setpoint, wiring.measured, wiring.enable, wiring.fault
+        self._enable = enable
+        self.keep(setpoint.address, setpoint.type, "setpoint", 0.0, (0.0, _STRONGEST), setpoint.scale)
+        self.show(measured.address, measured.type, lambda: measured_grms(self), measured.scale)
+        if enable and enable.address is not None:
+            self.keep(enable.address, "u16", "enable", enable.off, {enable.on, enable.off})
+        if fault and fault.address is not None:
+            self.show(fault.address, "u16", lambda: fault.on if self.suffers("table-fault") else fault.off)
+
+    def apply(self) -> None:
+        enabled = self._enable is None or self.values["enable"] == self._enable.on
+        self.world.climate.controls.vibration = self.values["setpoint"] if enabled else 0.0
+        self.world.settle()

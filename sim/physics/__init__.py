@@ -1,0 +1,1 @@
+"""The chamber, the product in it, and the ways in which units fail."""

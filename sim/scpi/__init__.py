@@ -1,0 +1,1 @@
+"""Instruments that speak lines of text: SCPI, and Espec's own commands."""

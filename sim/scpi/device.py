@@ -1,0 +1,225 @@
+"""The SCPI that all these instruments share: headers, parameters, settings and the error queue."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
+
+from sim.links.text import TextTwin
+from sim.world import World
+
+Handler = Callable[[list[str]], str | None]
+Parser = Callable[[str], Any]
+
+OVERLOAD = 9.9e37
+_QUEUE = 20
+_MESSAGES = {
+    -104: "Data type error",
+    -108: "Parameter not allowed",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -213: "Init ignored",
+    -221: "Settings conflict",
+    -222: "Data out of range",
+    -224: "Illegal parameter value",
+    -230: "Data corrupt or stale",
+    -350: "Error queue overflow",
+    -410: "Query INTERRUPTED",
+}
+_PARAMETER = re.compile(r"""(?:\([^)]*\)|'[^']*'|"[^"]*"|[^,])+""")
+
+
+class ScpiError(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+@cache
+def header(pattern: str) -> re.Pattern[str]:
+    """As the manuals write it: capitals are the short form, and brackets are optional."""
+
+    def either_form(word: re.Match[str]) -> str:
+        return f"{word[1]}(?:{word[2].upper()})?"
+
+    text = pattern.replace("*", r"\*").replace("?", r"\?").replace("[", "(?:").replace("]", ")?")
+    return re.compile(re.sub("([A-Z]+)([a-z]+)", either_form, text))
+
+
+def number(low: float = -math.inf, high: float = math.inf) -> Parser:
+    def parse(text: str) -> float:
+        if named := {"MIN": [low], "MAX": [high]}.get(text.upper()[:3]):
+            return named[0]
+        try:
+            value = float(text)
+        except ValueError:
+            raise ScpiError(-104) from None
+        if not low <= value <= high:
+            raise ScpiError(-222)
+        return value
+
+    return parse
+
+
+def boolean(text: str) -> bool:
+    if text.upper() not in ("0", "1", "ON", "OFF"):
+        raise ScpiError(-224)
+    return text.upper() in ("1", "ON")
+
+
+def choice(*patterns: str) -> Parser:
+    """Gives the short form."""
+
+    def parse(text: str) -> str:
+        for pattern in patterns:
+            if header(pattern).fullmatch(text.strip("'\"").upper()):
+                return re.sub(r"\[.*?\]|[a-z]", "", pattern)
+        raise ScpiError(-224)
+
+    return parse
+
+
+def channel_list(text: str, exists: Callable[[int], bool]) -> list[int]:
+    """In the order written. Inside a range, channels that do not exist are skipped without a word."""
+    if not re.fullmatch(r"\(@\s*(\d+(:\d+)?\s*(,\s*\d+(:\d+)?\s*)*)?\)", text):
+        raise ScpiError(-104)
+    channels: list[int] = []
+    for part in filter(None, text[2:-1].replace(" ", "").split(",")):
+        first, _, last = part.partition(":")
+        ends = int(first), int(last or first)
+        if not all(map(exists, ends)):
+            raise ScpiError(-222)
+        channels += filter(exists, range(ends[0], ends[1] + 1))
+    return channels
+
+
+def listed(channels: Iterable[int]) -> str:
+    return f"(@{','.join(map(str, channels))})"
+
+
+def block(text: str) -> str:
+    return f"#{len(str(len(text)))}{len(text)}{text}"
+
+
+def argument(arguments: list[str], place: int = 0) -> str:
+    if len(arguments) <= place:
+        raise ScpiError(-109)
+    return arguments[place]
+
+
+class ScpiTwin(TextTwin):
+    """A command that it does not know gets no reply, only an entry in the error queue."""
+
+    identity = ""  # with {} for the serial number
+    no_error = '+0,"No error"'
+    booleans = ("0", "1")
+
+    def __init__(self, world: World, name: str) -> None:
+        super().__init__(world, name)
+        self.errors: deque[int] = deque()
+        self.settings: dict[tuple[str, int], Any] = {}
+        self._defaults: dict[str, Any] = {}
+        self._commands: list[tuple[str, Handler]] = []
+        self._found: dict[str, Handler] = {}
+        serial = f"SIM{sum(place * byte for place, byte in enumerate(name.encode(), 1)) % 100000:05d}"
+        self.on("*IDN?", lambda _: self.identity.format(serial))
+        self.on("*RST", lambda _: self.reset())
+        self.on("*CLS", lambda _: self.errors.clear())
+        self.on("*OPC?", lambda _: "1")
+        self.on("*WAI", lambda _: None)
+        self.on("SYSTem:ERRor[:NEXT]?", self._next_error)
+        self.lay_out()
+
+    def lay_out(self) -> None:
+        """Declare the model's commands."""
+
+    def on(self, pattern: str, handler: Handler) -> None:
+        self._commands.append((pattern, handler))
+
+    def setting(self, pattern: str, name: str, parse: Parser, default: Any, per_channel: bool = True) -> None:
+        """A command and its query."""
+
+        def put(arguments: list[str]) -> None:
+            arguments, channels = self.addressed(arguments) if per_channel else (arguments, [0])
+            if len(arguments) > 1:
+                raise ScpiError(-108)
+            value = parse(argument(arguments))
+            for channel in channels:
+                self.put(name, channel, value)
+
+        def get(arguments: list[str]) -> str:
+            channels = self.addressed(arguments)[1] if per_channel else [0]
+            return ",".join(self.spell(self.get(name, channel)) for channel in channels)
+
+        self._defaults[name] = default
+        self.on(pattern, put)
+        self.on(f"{pattern}?", get)
+
+    def addressed(self, arguments: list[str]) -> tuple[list[str], list[int]]:
+        """The parameters that are left, and the channels that a command is meant for."""
+        return arguments, [0]
+
+    def get(self, name: str, channel: int = 0) -> Any:
+        return self.settings.get((name, channel), self._defaults.get(name))
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        self.settings[name, channel] = value
+
+    def spell(self, value: Any) -> str:
+        if isinstance(value, bool):
+            return self.booleans[value]
+        return value if isinstance(value, str) else f"{value:+.8E}"
+
+    def reset(self) -> None:
+        self.settings.clear()
+
+    def power_up(self) -> None:
+        self.errors.clear()
+        self.reset()
+        self.apply()
+
+    def apply(self) -> None:
+        """Act on the settings, after any traffic."""
+
+    def interrupted(self) -> None:
+        self.complain(-410)
+
+    def complain(self, code: int) -> None:
+        if len(self.errors) < _QUEUE:
+            self.errors.append(code)
+        else:
+            self.errors[-1] = -350
+
+    def execute(self, line: str) -> str | None:
+        replies, path = [], ""
+        for command in filter(None, map(str.strip, line.split(";"))):
+            name, *rest = command.split(None, 1)
+            if not name.startswith("*"):
+                name = name[1:] if name.startswith(":") else path + name
+                path = name[: name.rfind(":") + 1]
+            try:
+                handler = self._handler(name.upper())
+                if name.endswith("?") or not self.world.strikes("ignored-write", *self.names):
+                    replies.append(handler([part.strip() for part in _PARAMETER.findall("".join(rest))]))
+            except ScpiError as error:
+                self.complain(error.code)
+                break
+            finally:
+                self.apply()
+        answers = [reply for reply in replies if reply is not None]
+        return ";".join(answers) if answers else None
+
+    def _handler(self, name: str) -> Handler:
+        if name not in self._found:
+            found = (handler for pattern, handler in self._commands[::-1] if header(pattern).fullmatch(name))
+            if (handler := next(found, None)) is None:
+                raise ScpiError(-113)
+            self._found[name] = handler
+        return self._found[name]
+
+    def _next_error(self, _: list[str]) -> str:
+        if not self.errors:
+            return self.no_error
+        code = self.errors.popleft()
+        return f'{code},"{_MESSAGES[code]}"'

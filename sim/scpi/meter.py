@@ -1,0 +1,151 @@
+"""What all meters share, and the ones with a single input."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from sim.physics.chance import noise, noise_key
+from sim.scpi.device import OVERLOAD, Parser, ScpiError, ScpiTwin, argument, block, boolean, choice, number
+from sim.world import World
+
+# What is on the wires, for a meter function with or without offset compensation; and its noise, as a share.
+Probe = Callable[[str, bool], tuple[float, float]]
+
+FUNCTIONS = {
+    "VOLT": ("VOLTage[:DC]", "voltage"),
+    "CURR": ("CURRent[:DC]", "current"),
+    "RES": ("RESistance", "resistance"),
+    "FRES": ("FRESistance", "resistance-4w"),
+    "TEMP": ("TEMPerature", "temperature"),
+}
+THERMOCOUPLES = choice(*"BEJKNRST")
+_FLOORS = {"VOLT": 2e-7, "CURR": 1e-9, "RES": 1e-4, "FRES": 1e-5, "TEMP": 0.03}
+
+
+def one_of(*allowed: float) -> Parser:
+    """A value between two steps takes the higher."""
+    return lambda text: next(step for step in allowed if number(0, allowed[-1])(text) <= step)
+
+
+def nothing(function: str, compensated: bool) -> tuple[float, float]:
+    return (0.0 if function in ("voltage", "current") else math.inf), 0.0
+
+
+class MeterTwin(ScpiTwin):
+    tops = {"VOLT": 1000.0, "CURR": 3.0, "RES": 1e8, "FRES": 1e8}  # noqa: RUF012
+    floors = _FLOORS
+    smallest = {"VOLT": 0.1, "CURR": 1e-4, "RES": 100.0, "FRES": 100.0}  # noqa: RUF012
+    cycles: Parser = staticmethod(one_of(0.02, 0.2, 1, 10, 100))
+
+    def __init__(self, world: World, name: str) -> None:
+        self.probes: dict[int, Probe] = {}
+        self._key = noise_key(world.seed, name)
+        super().__init__(world, name)
+
+    def lay_out_function(self, function: str, compensates: bool = True) -> None:
+        stem = f"[SENSe:]{FUNCTIONS[function][0]}"
+        self.setting(f"{stem}:NPLCycles", f"{function} cycles", self.cycles, 1.0)
+        if function != "TEMP":
+            self.setting(f"{stem}:RANGe[:UPPer]", f"{function} range", partial(self.range_for, function), 0.0)
+            self.setting(f"{stem}:RANGe:AUTO", f"{function} auto", boolean, True)
+        if compensates and function in ("RES", "FRES"):
+            self.setting(f"{stem}:OCOMpensated", f"{function} compensated", boolean, False)
+
+    def range_for(self, function: str, text: str) -> float:
+        wanted, span = number(0, 1.05 * self.tops[function])(text), self.smallest[function]
+        while span * 1.0001 < wanted:
+            span *= 10
+        return min(span, self.tops[function])
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        if name.endswith(" range"):
+            super().put(name.replace("range", "auto"), channel, False)
+        super().put(name, channel, value)
+
+    def configure(self, function: str, arguments: list[str], channel: int) -> None:
+        """CONF: whatever it does not name goes back to its default."""
+        fixed = function != "TEMP" and arguments and arguments[0].upper() not in ("AUTO", "DEF")
+        span = self.range_for(function, arguments[0]) if fixed else None
+        for name in self._defaults:
+            if name.startswith(function) or name == "delay":
+                self.settings.pop((name, channel), None)
+        self.put("function", channel, function)
+        if span:
+            self.put(f"{function} range", channel, span)
+
+    def sense(self, channel: int, setup: int | None = None) -> float:
+        """One reading, which is infinite if it is beyond the range. `setup`: whose settings apply."""
+        world, setup = self.world, channel if setup is None else setup
+        function = self.get("function", setup)
+        probe = self.probes.get(channel, nothing)
+        if world.troubled:
+            if any(fault.card in (None, channel // 100) for fault in world.faults("dead-card", *self.names)):
+                probe = nothing
+            if function == "TEMP" and self.suffers("open-thermocouple"):
+                probe = nothing
+            if world.strikes("glitch", *self.names):
+                return math.inf
+        value, share = probe(FUNCTIONS[function][1], bool(self.get(f"{function} compensated", setup)))
+        if function == "TEMP" and math.isinf(value) and not self.get("TEMP open check", setup):
+            value = world.climate.ambient  # unchecked, an open junction looks like the room
+        if math.isinf(value):
+            return value
+        value += (abs(value) * share + self.floors[function]) * noise(self._key + channel, world.time)
+        if function == "TEMP":
+            return value
+        fixed = not self.get(f"{function} auto", setup) and self.get(f"{function} range", setup)
+        beyond = abs(value) > 1.2 * (fixed or self.tops[function])
+        return math.copysign(math.inf, value) if beyond else value
+
+
+def spelled(value: float) -> str:
+    return f"{max(-OVERLOAD, min(value, OVERLOAD)):+.8E}"
+
+
+class K34461A(MeterTwin):
+    """It has no offset compensation; the 34465A does."""
+
+    identity = "Keysight Technologies,34461A,{},A.02.14-02.40-02.14-00.49-03-01"
+
+    def lay_out(self) -> None:
+        self._memory: list[str] = []
+        measured = [function for function in FUNCTIONS if function != "TEMP"]
+        for function in measured:
+            self.lay_out_function(function, compensates=False)
+            self.on(f"CONFigure:{FUNCTIONS[function][0]}", partial(self._configure, function))
+            self.on(f"MEASure:{FUNCTIONS[function][0]}?", partial(self._measure, function))
+        patterns = (FUNCTIONS[function][0] for function in measured)
+        self.setting("[SENSe:]FUNCtion", "function", choice(*patterns), "VOLT")
+        self.on("[SENSe:]FUNCtion?", lambda _: f'"{self.get("function")}"')
+        self.setting("SAMPle:COUNt", "samples", number(1, 10_000), 1.0)
+        self.on("INITiate", self._take)
+        self.on("ABORt", lambda _: None)
+        self.on("FETCh?", self._fetch)
+        self.on("READ?", self._read)
+        self.on("R?", self._remove)
+
+    def _configure(self, function: str, arguments: list[str]) -> None:
+        self.configure(function, arguments, 0)
+        self.put("samples", 0, 1.0)
+
+    def _measure(self, function: str, arguments: list[str]) -> str:
+        self._configure(function, arguments)
+        return self._read([])
+
+    def _take(self, _: list[str]) -> None:
+        self._memory = [spelled(self.sense(1, 0)) for _ in range(int(self.get("samples")))]
+
+    def _fetch(self, _: list[str]) -> str:
+        if not self._memory:
+            raise ScpiError(-230)
+        return ",".join(self._memory)
+
+    def _read(self, arguments: list[str]) -> str:
+        self._take(arguments)
+        return self._fetch(arguments)
+
+    def _remove(self, arguments: list[str]) -> str:
+        count = int(number(1)(argument(arguments))) if arguments else len(self._memory)
+        taken, self._memory = self._memory[:count], self._memory[count:]
+        return block(",".join(taken))

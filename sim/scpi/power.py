@@ -1,0 +1,309 @@
+"""DC supplies, AC sources and electronic loads."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from sim.scpi.device import ScpiError, ScpiTwin, boolean, channel_list, choice, number
+from sim.world import Output, World
+
+_LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
+_VOLTAGE, _CURRENT = f"[SOURce:]VOLTage{_LEVEL}", f"[SOURce:]CURRent{_LEVEL}"
+_PRODUCT_OUTPUT = 12.0  # volts that a load finds at a powered product
+
+
+class PowerTwin(ScpiTwin):
+    """Only the channel that `connect` names is wired to the product. The others work, into nothing."""
+
+    channels: tuple[int, ...] = (0,)
+
+    def __init__(self, world: World, name: str) -> None:
+        self.outputs = {channel: Output() for channel in self.channels}
+        self._applied: dict[tuple[str, int], Any] | None = None
+        super().__init__(world, name)
+
+    def connect(self, channel: int) -> Output:
+        return self.outputs[channel if len(self.channels) > 1 else 0]
+
+    def addressed(self, arguments: list[str]) -> tuple[list[str], list[int]]:
+        return arguments, [int(self.get("selected") or self.channels[0])]
+
+    def each(self, answer: Callable[[int], Any]) -> Callable[[list[str]], str]:
+        return lambda arguments: ",".join(self.spell(answer(one)) for one in self.addressed(arguments)[1])
+
+    def select(self, pattern: str) -> None:
+        def parse(text: str) -> str:
+            if text.upper().removeprefix("CH") not in map(str, self.channels):
+                raise ScpiError(-222)
+            return text.upper().removeprefix("CH")
+
+        self.setting(pattern, "selected", parse, str(self.channels[0]), per_channel=False)
+
+    def blur(self, value: float, quantity: str) -> float:
+        return value * (1 + 1e-4 * self.world.noise(self.names[0], quantity))
+
+    def release(self, arguments: list[str]) -> None:
+        for channel in self.addressed(arguments)[1]:
+            self.outputs[channel].tripped = None
+        self._applied = None
+
+    def reset(self) -> None:
+        super().reset()
+        for output in self.outputs.values():
+            output.tripped, output.watchdog_due = None, math.inf
+
+    def apply(self) -> None:
+        if self.settings != self._applied:
+            self._applied = dict(self.settings)
+            for channel, output in self.outputs.items():
+                output.enabled, output.level = self.get("on", channel), self.get("level", channel)
+                self.protect(channel, output)
+            self.world.settle()
+
+    def protect(self, channel: int, output: Output) -> None:
+        """Pass the protection settings on to the output."""
+
+
+class Supply(PowerTwin):
+    def lay_out_dc(self, volts: float, amperes: float) -> None:
+        self.setting(_VOLTAGE, "level", number(0, volts), 0.0)
+        self.setting(_CURRENT, "limit", number(0, amperes), amperes)
+        self.setting("OUTPut[:STATe]", "on", boolean, False)
+        self.setting("[SOURce:]VOLTage:PROTection[:LEVel]", "ceiling", number(0, 1.2 * volts), 1.2 * volts)
+        self.setting("[SOURce:]CURRent:PROTection:STATe", "current trip", boolean, False)
+        self.on("OUTPut:PROTection:CLEar", self.release)
+        self.on("MEASure[:SCALar]:VOLTage[:DC]?", self.each(self.volts))
+        self.on("MEASure[:SCALar]:CURRent[:DC]?", self.each(self.amperes))
+
+    def volts(self, channel: int) -> float:
+        output = self.outputs[channel]
+        unwired = output.level if output.on else 0.0
+        return self.blur(self.world.supply_voltage if output is self.world.supply else unwired, "volts")
+
+    def amperes(self, channel: int) -> float:
+        wired = self.outputs[channel] is self.world.supply
+        return self.blur(self.world.supply_current if wired else 0.0, "amperes")
+
+    def protect(self, channel: int, output: Output) -> None:
+        output.current_limit = self.get("limit", channel)
+        output.trips_on_current = bool(self.get("current trip", channel))
+        output.over_voltage = self.get("ceiling", channel) or math.inf
+
+
+class N5700(Supply):
+    """The family runs from 6 V to 600 V and up to 180 A; the twin takes what any of them would."""
+
+    identity = "Agilent Technologies,N5767A,{},A.05.05"
+
+    def lay_out(self) -> None:
+        self.lay_out_dc(600.0, 180.0)
+
+
+class E36300(Supply):
+    identity = "Keysight Technologies,E36313A,{},2.1.0-1.0.4-1.12"
+    channels = (1, 2, 3)
+
+    def lay_out(self) -> None:
+        self.lay_out_dc(25.75, 10.3)
+        self.select("INSTrument:NSELect")
+
+    def addressed(self, arguments: list[str]) -> tuple[list[str], list[int]]:
+        if arguments and arguments[-1].startswith("("):
+            return arguments[:-1], channel_list(arguments[-1], self.channels.__contains__)
+        return super().addressed(arguments)
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        if (name, channel) == ("level", 1) and value > 6.18:
+            raise ScpiError(-222)
+        super().put(name, channel, value)
+
+
+class DP800(Supply):
+    identity = "RIGOL TECHNOLOGIES,DP832,{},00.01.14"
+    no_error = '0,"No error"'
+    booleans = ("OFF", "ON")
+    channels = (1, 2, 3)
+
+    def lay_out(self) -> None:
+        self.lay_out_dc(32.0, 3.2)
+        self.select("INSTrument:NSELect")
+        self.setting("[SOURce:]VOLTage:PROTection:STATe", "voltage trip", boolean, False)
+        self.setting("[SOURce:]CURRent:PROTection[:LEVel]", "trip current", number(0, 3.3), 3.3)
+        for pattern, handler in list(self._commands):
+            if pattern.startswith("[SOURce:]"):
+                for channel in self.channels:
+                    numbered = pattern.replace("[SOURce:]", f"SOURce{channel}:")
+                    self.on(numbered, partial(self._on_channel, handler, channel))
+        for word, cause in (("OVP", "over-voltage"), ("OCP", "over-current")):
+            self.on(f"OUTPut:{word}:QUEStion?", self.each(partial(self._tripped, cause)))
+            self.on(f"OUTPut:{word}:CLEAR", self.release)
+        self.on("OUTPut:MODE?", self.each(self._regulation))
+
+    def _on_channel(self, handler: Callable[[list[str]], str | None], channel: int, rest: list[str]) -> Any:
+        return handler([f"CH{channel}", *rest])
+
+    def _tripped(self, cause: str, channel: int) -> str:
+        return "YES" if self.outputs[channel].tripped == cause else "NO"
+
+    def _regulation(self, channel: int) -> str:
+        output = self.outputs[channel]
+        return "CC" if output.on and self.volts(channel) < 0.99 * output.level else "CV"
+
+    def addressed(self, arguments: list[str]) -> tuple[list[str], list[int]]:
+        if arguments and arguments[0].upper().startswith("CH"):
+            return arguments[1:], [int(choice("CH1", "CH2", "CH3")(arguments[0])[2])]
+        return super().addressed(arguments)
+
+    def spell(self, value: Any) -> str:
+        return f"{value:.4f}" if isinstance(value, float) else super().spell(value)
+
+    def protect(self, channel: int, output: Output) -> None:
+        super().protect(channel, output)
+        if not self.get("voltage trip", channel):
+            output.over_voltage = math.inf
+        if output.trips_on_current:
+            output.trips_on_current = self.get("trip current", channel) <= output.current_limit
+            output.current_limit = min(output.current_limit, self.get("trip current", channel))
+
+
+class AC6800B(Supply):
+    identity = "Keysight Technologies,AC6802B,{},A.01.00"
+
+    def lay_out(self) -> None:
+        self.setting(_VOLTAGE, "level", number(0, 315), 0.0)
+        self.setting(_CURRENT, "limit", number(0, 21), 21.0)
+        self.setting("[SOURce:]CURRent:PROTection:STATe", "current trip", boolean, True)
+        self.setting("[SOURce:]FREQuency[:CW]", "frequency", number(40, 500), 60.0)
+        self.setting("OUTPut[:STATe]", "on", boolean, False)
+        self.setting("OUTPut:COUPling", "coupling", choice("AC", "DC", "ACDC"), "AC")
+        self.setting("OUTPut:PROTection:WDOG[:STATe]", "watchdog", boolean, False)
+        self.setting("OUTPut:PROTection:WDOG:DELay", "watchdog delay", number(1, 3600), 60.0)
+        self.on("OUTPut:PROTection:CLEar", self.release)
+        self.on("MEASure:VOLTage:AC?", self.each(self.volts))
+        self.on("MEASure:CURRent:AC?", self.each(self.amperes))
+
+    def apply(self) -> None:
+        # Any traffic at all keeps the watchdog alive.
+        patience = self.get("watchdog delay") if self.get("watchdog") else math.inf
+        self.outputs[0].watchdog_due = self.world.time + patience
+        super().apply()
+
+
+class Chroma61604(Supply):
+    identity = "Chroma ATE,61604,{},1.00"
+    booleans = ("OFF", "ON")
+
+    def lay_out(self) -> None:
+        self.on("SYSTem:REMote", lambda _: None)
+        self.on("SYSTem:LOCal", lambda _: None)
+        self.setting(f"{_VOLTAGE}:AC", "level", number(0, 300), 0.0)
+        self.setting("[SOURce:]VOLTage:LIMit:AC", "highest", number(0, 300), 300.0)
+        self.setting("[SOURce:]CURRent:LIMit", "limit", number(0, 16), 16.0)
+        self.setting("[SOURce:]FREQuency", "frequency", number(15, 1000), 60.0)
+        self.setting("OUTPut[:STATe]", "on", boolean, False)
+        self.on("FETCh:VOLTage:ACDC?", self.each(self.volts))
+        self.on("FETCh:CURRent:AC?", self.each(self.amperes))
+        self.on("FETCh:POWer:AC?", self.each(lambda channel: self.volts(channel) * self.amperes(channel)))
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        if name == "level" and value > self.get("highest"):
+            raise ScpiError(-222)
+        if name == "on" and not value:
+            self.outputs[channel].tripped = None
+        super().put(name, channel, value)
+
+    def protect(self, channel: int, output: Output) -> None:
+        super().protect(channel, output)
+        output.trips_on_current = True  # its limit is a trip
+
+
+class Load(PowerTwin):
+    ranges: tuple[float, ...] = ()
+
+    def lay_out(self) -> None:
+        self.on("MEASure[:SCALar]:VOLTage[:DC]?", self.each(self.volts))
+        self.on("MEASure[:SCALar]:CURRent[:DC]?", self.each(self.amperes))
+
+    def lay_out_current(self) -> None:
+        modes = choice("CURRent", "VOLTage", "RESistance", "POWer")
+        self.setting("[SOURce:]FUNCtion", "mode", modes, "CURR")
+        self.setting("[SOURce:]CURRent:RANGe", "range", self._range_for, self.ranges[0])
+        self.setting(_CURRENT, "level", number(0, self.ranges[-1]), 0.0)
+        self.setting("[SOURce:]INPut[:STATe]", "on", boolean, False)
+
+    def _range_for(self, text: str) -> float:
+        amperes = number(0, self.ranges[-1])(text)
+        return next(top for top in self.ranges if amperes <= top)
+
+    def full_scale(self, channel: int) -> float:
+        return float(self.get("range", channel))
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        if name == "level" and value > self.full_scale(channel):
+            raise ScpiError(-222)
+        super().put(name, channel, value)
+
+    def volts(self, channel: int) -> float:
+        wired = self.outputs[channel] is self.world.load
+        return self.blur(_PRODUCT_OUTPUT if wired and self.world.awake else 0.0, "volts")
+
+    def amperes(self, channel: int) -> float:
+        wired = self.outputs[channel] is self.world.load
+        return self.blur(self.world.load_current if wired else 0.0, "amperes")
+
+    def protect(self, channel: int, output: Output) -> None:
+        if not self.get("mode", channel).startswith(("CURR", "CC")):
+            output.level = 0.0
+
+
+class DL3000(Load):
+    identity = "RIGOL TECHNOLOGIES,DL3021,{},00.01.05.00.01"
+    no_error = '0,"No error"'
+    ranges = (4.0, 40.0)
+
+    def lay_out(self) -> None:
+        super().lay_out()
+        self.lay_out_current()
+        self.setting("[SOURce:]FUNCtion:MODE", "program", choice("FIXed", "LIST", "BATTery"), "FIX")
+        names = {"CURR": "CC", "VOLT": "CV", "RES": "CR", "POW": "CP"}
+        self.on("[SOURce:]FUNCtion?", lambda _: names[self.get("mode")])
+
+
+class BK8600(Load):
+    identity = "B&K Precision, 8600, {}, 1.37-1.42"
+    no_error = '0,"No error"'
+    ranges = (3.0, 30.0)
+
+    def lay_out(self) -> None:
+        super().lay_out()
+        self.lay_out_current()
+        self.on("SYSTem:REMote", lambda _: ScpiTwin.put(self, "remote", 0, True))
+        self.on("SYSTem:LOCal", lambda _: ScpiTwin.put(self, "remote", 0, False))
+
+    def put(self, name: str, channel: int, value: Any) -> None:
+        if not self.get("remote"):
+            raise ScpiError(-221)
+        super().put(name, channel, value)
+
+
+class Chroma63600(Load):
+    identity = "Chroma,63600-5,{},2.00"
+    no_error = '0,"No error"'
+    channels = (1, 3, 5, 7, 9)
+
+    def lay_out(self) -> None:
+        super().lay_out()
+        self.select("CHANnel[:LOAD]")
+        modes = [f"{mode}{span}" for mode in ("CC", "CR", "CV", "CP") for span in "LMH"]
+        self.setting("MODE", "mode", choice(*modes), "CCL")
+        self.setting("CURRent:STATic:L1", "level", number(0, 80), 0.0)
+        self.setting("LOAD[:STATe]", "on", boolean, False)
+        self.on("LOAD:PROTection:CLEar", self.release)
+        self.on("STATus:CHANnel:CONDition?", lambda _: "0")
+
+    def full_scale(self, channel: int) -> float:
+        return {"L": 0.8, "M": 8.0, "H": 80.0}[self.get("mode", channel)[-1]]
+
+    def spell(self, value: Any) -> str:
+        return f"{value:.5f}" if isinstance(value, float) else super().spell(value)

@@ -1,0 +1,110 @@
+"""What every simulated instrument has in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sim.world import World
+
+
+class Twin:
+    """`names` are the rig's entries for it: one box can be both a scanner and a table's drive."""
+
+    def __init__(self, world: World, name: str) -> None:
+        self.world = world
+        self.names: list[str] = []
+        self.boots = 0
+        self.answer_to(name)
+
+    def answer_to(self, name: str) -> None:
+        if name not in self.names:
+            self.names.append(name)
+            self.world.reboots[name] = self._reboot
+
+    def power_up(self) -> None:
+        """Forget whatever a power cut loses."""
+
+    def _reboot(self) -> None:
+        self.boots += 1
+        self.power_up()
+
+    def suffers(self, kind: str) -> bool:
+        return bool(self.world.faults(kind, *self.names))
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A terminal of a controller, such as event-1; or a register of the site's own, with its two values."""
+
+    name: str
+    inverted: bool = False
+    address: int | None = None
+    on: int = 1
+    off: int = 0
+
+
+@dataclass(frozen=True)
+class ChamberWiring:
+    """How the chamber's maker wired and set up the controller."""
+
+    humidity: bool = False
+    cascade: bool = False
+    fahrenheit: bool | None = None  # None: as the controller leaves the factory
+    low_word_first: bool | None = None
+    data_map: int = 1
+    serial: bool = False
+    run_switch: Signal | None = None
+    humidity_switch: Signal | None = None
+    product_switch: Signal | None = None
+    outputs: Mapping[str, Signal] = field(default_factory=dict)
+    inputs: Mapping[str, Signal] = field(default_factory=dict)
+
+
+class ChamberPanel:
+    """A chamber controller's sensors and terminals, whatever protocol it speaks."""
+
+    def __init__(self, twin: Twin, wiring: ChamberWiring) -> None:
+        self._twin = twin
+        self._world = twin.world
+        self.wiring = wiring
+        self.events: dict[str, bool] = {}
+
+    @property
+    def sensor_broken(self) -> bool:
+        return self._twin.suffers("broken-sensor")
+
+    def air(self) -> float:
+        if self.sensor_broken or self._twin.suffers("frozen-sensor"):
+            return self._world.held_air
+        return self._world.climate.air + self._noise("air")
+
+    def product(self) -> float:
+        return self._world.climate.product + self._noise("product")
+
+    def humidity(self) -> float:
+        return max(0.0, min(self._world.climate.humidity + 3 * self._noise("humidity"), 100.0))
+
+    def input(self, terminal: str) -> bool:
+        """The level at an input terminal. The faults `door` and `alarm` make the rig's inputs active."""
+        for name, signal in self.wiring.inputs.items():
+            if signal.name == terminal:
+                faults = [*self._world.faults("door"), *self._world.faults("alarm")]
+                return any((fault.input or fault.kind) == name for fault in faults) != signal.inverted
+        return self.events.get(terminal, False)
+
+    def drive(
+        self, setpoint: float, humidity: float | None, running: bool = True, part: bool = False
+    ) -> None:
+        """Pass the controller's wishes to the chamber, through whatever switches are wired."""
+        wiring, controls = self.wiring, self._world.climate.controls
+        controls.setpoint = setpoint
+        controls.running = running and self._closed(wiring.run_switch)
+        controls.humidity = humidity if wiring.humidity and self._closed(wiring.humidity_switch) else None
+        controls.product_control = part and self._closed(wiring.product_switch)
+        controls.outputs = {name: self._closed(signal) for name, signal in wiring.outputs.items()}
+        self._world.settle()
+
+    def _closed(self, signal: Signal | None) -> bool:
+        return signal is None or self.events.get(signal.name, False) != signal.inverted
+
+    def _noise(self, sensor: str) -> float:
+        return self._world.climate.chamber.noise * self._world.noise(self._twin.names[0], sensor)
