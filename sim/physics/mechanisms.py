@@ -55,7 +55,7 @@ class LatentDefects:
         self._thresholds = Thresholds()
         self._unshown: list[Unit] = []
         for unit in units:
-            chance = stream(seed, "defect", unit.slot)
+            chance = stream(seed, "unit", unit.slot)
             if chance.random() < model.fraction / 100:
                 life = unit.hidden["defect_life"] = chance.weibullvariate(model.life, model.shape)
                 action = self._loosen if chance.random() < model.intermittent / 100 else self._break
