@@ -99,7 +99,8 @@ class Review:
 
     def _most_possible(self, bias_v: float, repeat: Readings) -> Floats:
         """The most that a faulty unit could put on the meter: infinite or NaN where that is not known."""
-        return np.maximum(self._per_volt_of_bias * (bias_v or np.nan), 2 * np.abs(repeat.values))
+        most: Floats = np.maximum(self._per_volt_of_bias * (bias_v or np.nan), 2 * np.abs(repeat.values))
+        return most
 
     def _unrepeated(self, first: Look, second: Look, points: Mask, outcome: str) -> list[Event]:
         found = np.flatnonzero(points & ~self._fixture.is_reference).tolist()
