@@ -4,6 +4,7 @@ import functools
 import json
 import re
 import secrets
+import time
 import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -44,6 +45,14 @@ def new_run_id(header: RunHeader) -> str:
     station = "-".join(re.findall("[a-z0-9]+", plain))[:24].strip("-")
     tail = "".join(secrets.choice(_ID_LETTERS) for _ in range(6))
     return "-".join(filter(None, [f"{header.started.astimezone(UTC):%Y%m%d-%H%M}", station, tail]))
+
+
+def next_revision(connection: sa.Connection, key: int) -> int:
+    """Jumps ahead to the clock, so that a store restored from a backup does not use a number again."""
+    revision = sa.func.max(PROGRESS.c.revision + 1, time.time_ns() // 1000)
+    mine = PROGRESS.c.run == key
+    connection.execute(PROGRESS.update().where(mine).values(revision=revision))
+    return int(connection.execute(sa.select(PROGRESS.c.revision).where(mine)).scalar_one())
 
 
 def _unit_rows(key: int, header: RunHeader) -> list[codec.Values]:
@@ -98,6 +107,14 @@ class Catalog:
             session.flush()
             if header.units:
                 connection.execute(UNIT.insert(), _unit_rows(run.key, header))
+
+    def reopen(self, key: int) -> None:
+        """Takes back the run's end, and any pass that came with it."""
+        with self._database.transaction(write=True) as connection:
+            unended = dict.fromkeys(["outcome", "summary", "stresses", "ended"])
+            connection.execute(RUN.update().where(RUN.c.key == key).values(unended))
+            passes = UNIT.update().where(UNIT.c.run == key, UNIT.c.verdict == "pass")
+            connection.execute(passes.values(verdict="incomplete", revision=next_revision(connection, key)))
 
     def key(self, name: str) -> int:
         """Of the run with this id, or the only one whose id starts so, or the `last`."""

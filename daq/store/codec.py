@@ -35,6 +35,9 @@ Kind = TypeVar("Kind")
 
 READING_BYTES = 8
 _QUIET_NAN = np.uint64(0x7FF8_0000_0000_0000)
+_QUALITY_NAMES = {flag: f"flag-{flag}" for flag in range(256)} | {
+    flag.value: flag.name.lower().replace("_", "-") for flag in Quality
+}
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 CONDITION_FIELDS = tuple(field.name for field in dataclasses.fields(Conditions))
@@ -63,6 +66,10 @@ def unpack(blob: bytes) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
     flagged = np.isnan(values)
     values[flagged] = np.nan
     return values, np.frombuffer(blob, np.uint8)[::READING_BYTES] * flagged
+
+
+def quality_names(quality: NDArray[np.uint8]) -> list[str]:
+    return [_QUALITY_NAMES[flag] for flag in quality.tolist()]
 
 
 def storable(text: str) -> str:

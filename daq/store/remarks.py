@@ -8,9 +8,10 @@ from sqlmodel import Session
 
 from daq.errors import InputError
 from daq.store import codec
+from daq.store.catalog import next_revision
 from daq.store.database import Database
 from daq.store.results import Annotation, Note
-from daq.store.tables import ANNOTATION, NOTE, PROGRESS, UNIT, AnnotationRow, NoteRow
+from daq.store.tables import ANNOTATION, NOTE, UNIT, AnnotationRow, NoteRow
 
 MAX_TEXT = 10_000
 
@@ -36,12 +37,6 @@ def _checked(text: str, what: str, *, required: bool) -> str:
     return text
 
 
-def _next_revision(connection: sa.Connection, key: int) -> int:
-    mine = PROGRESS.c.run == key
-    connection.execute(PROGRESS.update().where(mine).values(revision=PROGRESS.c.revision + 1))
-    return int(connection.execute(sa.select(PROGRESS.c.revision).where(mine)).scalar_one())
-
-
 def _annotation(row: codec.Stored) -> Annotation:
     names = ("slot", "who", "mechanism", "excluded", "reason")
     return Annotation(time=codec.utc(row["time"]), **{name: row[name] for name in names})
@@ -51,7 +46,7 @@ def add_note(database: Database, key: int, text: str, who: str) -> Note:
     text, who = _checked(text, "the note", required=True), _checked(who, "the author's name", required=True)
     now = time.time()
     with database.transaction(write=True) as connection, Session(connection) as session:
-        session.add(NoteRow(run=key, revision=_next_revision(connection, key), time=now, who=who, text=text))
+        session.add(NoteRow(run=key, revision=next_revision(connection, key), time=now, who=who, text=text))
         session.flush()
     return Note(codec.utc(now), who, text)
 
@@ -99,7 +94,7 @@ def annotate(
     with database.transaction(write=True) as connection, Session(connection) as session:
         units = connection.execute(query.order_by(UNIT.c.position)).mappings().all()
         chosen = {unit["slot"]: unit for unit in (_failed_unit(units, name) for name in names)}
-        revision = _next_revision(connection, key)
+        revision = next_revision(connection, key)
         rows = [
             {
                 "slot": slot,

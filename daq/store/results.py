@@ -40,8 +40,12 @@ class StoredRun:
     def finished(self) -> bool:
         return self.ended is not None
 
+    @property
+    def resumable(self) -> bool:
+        return self.status == "interrupted" or bool((self.summary or {}).get("resumable"))
+
     def to_json(self) -> Json:
-        names = ("status", "station", "profile", "product", "lot", "operator", "simulated")
+        names = ("status", "station", "profile", "product", "lot", "operator", "simulated", "resumable")
         return {
             "run": self.id,
             **{name: getattr(self, name) for name in names},

@@ -81,11 +81,12 @@ class Store:
             return RunWriter(self.own_folder(), self.run(run_id), lock)
 
     def reopen_run(self, run_id: str) -> RunWriter:
-        """Go on with an interrupted run."""
+        """Go on with a run that was interrupted, or whose summary says `resumable`."""
         with self._holding(self.run(run_id).id) as lock:
             run = self.run(lock.run_id)
-            if run.finished:
-                raise InputError(f"run {run.id} has ended ({run.status}); only an interrupted run can go on")
+            if run.finished and not (run.summary or {}).get("resumable"):
+                raise InputError(f"run {run.id} has ended ({run.status}) and cannot go on")
+            self._catalog.reopen(run.key)
             return RunWriter(self.own_folder(), run, lock)
 
     @contextlib.contextmanager

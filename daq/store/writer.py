@@ -99,6 +99,8 @@ class RunWriter:
         """Queue all three for one transaction. Never blocks."""
         records, changed = list(records), {unit.slot: unit for unit in units}
         size = self._check(records, changed)
+        with contextlib.suppress(RuntimeError):  # there is no loop
+            self._loop = asyncio.get_running_loop()
         with self._changed:
             self._queued.records += records
             self._queued.units |= changed

@@ -1,9 +1,3 @@
-import pytest
+from tests.support.runs import store
 
-from daq.store import open_store
-
-
-@pytest.fixture
-def store():
-    with open_store(create=True) as opened:
-        yield opened
+__all__ = ["store"]

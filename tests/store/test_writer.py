@@ -147,6 +147,21 @@ async def test_an_interrupted_run_is_neither_running_nor_passed_and_can_go_on(st
     assert [file.name for file in (store.folder / "running").glob("2026*")] == []
 
 
+async def test_a_run_that_ended_as_resumable_can_go_on(store):
+    writer = store.create_run(header())
+    add(writer, Conditions(), units=[passed(1), failed(2)])
+    await writer.finish("aborted", {"resumable": True})
+    await writer.close()
+    assert store.run("last").resumable
+
+    writer = store.reopen_run("last")
+    run = store.run("last")
+    assert (run.status, run.summary, run.ended, run.resumable) == ("running", None, None, False)
+    await writer.finish("error", {})
+    await writer.close()
+    assert [unit.verdict for unit in store.units("last")] == ["incomplete", "fail", "incomplete"]
+
+
 def test_a_run_that_cannot_fit_is_refused_beforehand(store):
     store.check_room(1e6)
     with pytest.raises(StationError, match=r"needs about 1,000,000,000,\d+ MB and the disk has"):

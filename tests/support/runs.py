@@ -4,6 +4,7 @@ import dataclasses
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
 
 from daq.records import (
     Channel,
@@ -17,8 +18,16 @@ from daq.records import (
     Snapshot,
     UnitResult,
 )
+from daq.store import open_store
 
 START = datetime(2026, 3, 14, 9, 30, tzinfo=UTC)
+
+
+@pytest.fixture
+def store():
+    """In the folder that commands use by default during a test."""
+    with open_store(create=True) as opened:
+        yield opened
 
 
 def header(width=3, group="output", **changes):

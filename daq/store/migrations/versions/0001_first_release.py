@@ -1,5 +1,6 @@
 """The schema of the first release."""
 
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -108,3 +109,5 @@ def upgrade() -> None:
     _runs()
     _records()
     _results()
+    if op.get_context().dialect.name == "postgresql":
+        op.execute(sa.text(Path(__file__).with_name("0001_views.sql").read_text("utf-8")))

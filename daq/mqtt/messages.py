@@ -1,0 +1,89 @@
+"""The topics and payloads. Users' dashboards depend on every name here."""
+
+from datetime import UTC, datetime
+from urllib.parse import quote
+
+import numpy as np
+
+import daq
+from daq.mqtt.link import Message
+from daq.records import Conditions, Event, Json, Record, RunHeader, Scan
+from daq.store.codec import CONDITION_FIELDS, iso, pack, quality_names, strict_json, unpack
+
+ROOT = "stressrig"
+
+
+def level(name: str) -> str:
+    """A name as one topic level: wildcards, slashes and what brokers refuse are percent-encoded."""
+    return "".join(
+        quote(letter, safe="", errors="replace") if letter in "/+#%" or not letter.isprintable() else letter
+        for letter in name
+    )
+
+
+def topic(station: str, rest: str) -> str:
+    return f"{ROOT}/{level(station)}/{rest}"
+
+
+def status(station: str, state: str, run_id: str | None = None, seq: int | None = None) -> Message:
+    payload = {
+        "run": run_id,
+        "seq": seq,
+        "time": iso(datetime.now(UTC)),
+        "station": station,
+        "status": state,
+        "software": daq.__version__,
+    }
+    return Message(topic(station, "status"), strict_json(payload).encode(), retained=True)
+
+
+def _conditions(conditions: Conditions) -> Json:
+    return {name: getattr(conditions, name) for name in CONDITION_FIELDS}
+
+
+class RunMessages:
+    def __init__(self, station: str, run_id: str, header: RunHeader) -> None:
+        self._station, self._run_id, self._simulated = station, run_id, header.simulated
+        self._prefix = topic(station, "")
+        self._units = {group.name: group.unit for group in header.groups}
+        self._layouts = {
+            group.name: {
+                "channels": [channel.label for channel in group.channels],
+                "serials": [header.units.get(channel.slot or "") for channel in group.channels],
+            }
+            for group in header.groups
+        }
+
+    def of(self, record: Record) -> Message:
+        body = record.body
+        if isinstance(body, Conditions):
+            rest, retained, data = "conditions", True, _conditions(body)
+        elif isinstance(body, Scan):
+            rest, retained, data = f"scan/{level(body.group)}", False, self._scan(body)
+        elif isinstance(body, Event):
+            rest, retained = "event", False
+            data = {"kind": body.kind, "level": body.level, "message": body.message, "data": body.data}
+        else:
+            rest, retained, data = body.topic, True, body.data
+        envelope = {
+            "run": self._run_id,
+            "seq": record.seq,
+            "time": iso(record.time),
+            "elapsed_s": record.elapsed_s,
+            "station": self._station,
+            "simulated": self._simulated,
+        }
+        return Message(self._prefix + rest, strict_json(envelope | data | envelope).encode(), retained)
+
+    def _scan(self, scan: Scan) -> Json:
+        values, quality = unpack(pack(scan.values, scan.quality))  # exactly what the store holds
+        unit = self._units[scan.group]
+        return {
+            "group": scan.group,
+            "unit": unit,
+            "judged": scan.judged,
+            **self._layouts[scan.group],
+            f"values_{unit.lower()}": np.ma.masked_invalid(values).tolist(),
+            "quality": quality_names(quality),
+            "conditions": _conditions(scan.conditions),
+        }
