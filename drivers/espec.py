@@ -112,8 +112,7 @@ class Espec:
                 problems.append(f"{alarms} active alarm(s); see the chamber's panel")
             with contextlib.suppress(Refused):  # most chambers have no table
                 values |= describe_table(self._read_table(talk))
-            unconfirmed = ["RELAY? and RELAY,OFF"] if self._settings.outputs else []
-            return Diagnosis(values, problems, unconfirmed=unconfirmed)
+            return Diagnosis(values, problems)
 
         return await self._run(job)
 
@@ -131,7 +130,7 @@ class Espec:
         if reply.startswith("NA:"):
             raise Refused(f"refused {command}: {reply[3:63]}")
         if not form.match(reply):
-            talk.expect_strays()
+            talk.expect_strays(command)
             raise LinkError(f"answered {command} with {reply[:60]!r}; check the address and the driver")
         return [field.strip() for field in reply.split(",")]
 
@@ -175,6 +174,7 @@ class Espec:
 
     def _read_table(self, talk: Talk) -> TableReading:
         grms, setpoint = self._loop(talk, "VIB")
+        self._ask(talk, "MON?", _MONITOR)  # would get the true reply, had a stray TEMP? reply come first
         return TableReading(grms, setpoint or 0.0)
 
 

@@ -67,9 +67,9 @@ class Talk:
         self._ledger.answered(shape.__eq__)
         return reply
 
-    def expect_strays(self) -> None:
-        """Before the next answer is trusted, discard whatever the instrument still has to say."""
-        self._ledger.asked("")
+    def expect_strays(self, query: str = "") -> None:
+        """Discard whatever is still to come, such as the true reply to `query`, before trusting an answer."""
+        self._ledger.asked(self._dialect.shape_of(query))
 
     def _marker_for(self, reply: str) -> str | None:
         return next((name for name, form in self._dialect.markers.items() if form.match(reply)), None)

@@ -8,8 +8,8 @@ from drivers.driver import Driver
 from drivers.errors import InstrumentError
 from drivers.links import Links
 from drivers.links.faults import LinkError, Refused
-from drivers.modbus.device import Device, Image
-from drivers.modbus.register_map import ChamberSettings, RegisterMap, RegisterName, Units
+from drivers.modbus.device import Device, Image, plausible
+from drivers.modbus.register_map import ChamberSettings, RegisterMap, RegisterName
 from drivers.modbus.registers import Register, WordOrder
 from drivers.roles import Abilities, ChamberReading, Diagnosis, Identity
 from drivers.settings.source import Source
@@ -28,7 +28,9 @@ _SENSORS: dict[RegisterName, RegisterName] = {
     "product": "product_error",
     "humidity": "humidity_error",
 }
-_NOT_POLLED = ("setpoint_low", "setpoint_high", "save_switch", "product_switch", "model")
+_LIMITS: tuple[RegisterName, ...] = ("setpoint_low", "setpoint_high")
+_ROUND: tuple[RegisterName, ...] = ("setpoint", *_LIMITS)
+_NOT_POLLED = ("save_switch", "product_switch", "model")
 _WIRE_SCALES: dict[str, tuple[float, float]] = {"C": (1.0, 0.0), "F": (1.8, 32.0), "K": (1.0, 273.15)}
 
 
@@ -52,7 +54,7 @@ def _abilities(settings: ChamberSettings) -> Abilities:
 
 
 class MappedChamber:
-    """Units and decimals are read with every poll and setting, so a change at the panel falsifies nothing."""
+    """Units, decimals and word order are read each time, so a change at the panel falsifies nothing."""
 
     def __init__(self, name: str, settings: ChamberSettings, links: Links) -> None:
         self._settings = settings
@@ -149,7 +151,10 @@ class MappedChamber:
             register = self._registers.get(name)
             if register and register.unconfirmed and await self._try_read(register) is None:
                 self._absent.append(f"{name} (register {self._registers.pop(name).address})")
-        await self._find_word_order()
+        for name in _LIMITS:
+            if name in self._registers and await self._try_read(self._registers[name]) is None:
+                del self._registers[name]
+        self._follow_word_order(await device.read(*self._present("air", *_ROUND)), "air", *_ROUND)
         self._prepared = True
 
     async def _try_read(self, register: Register) -> Image | None:
@@ -157,21 +162,16 @@ class MappedChamber:
             return await self._device.read(register)
         return None
 
-    async def _find_word_order(self) -> None:
+    def _follow_word_order(self, image: Image, *names: RegisterName) -> None:
         """Round values, such as setpoint limits, decode as nearly zero when the words are swapped."""
         device = self._device
-        samples = [
-            (register, device.words(register, image))
-            for register in self._present("setpoint", "setpoint_low", "setpoint_high", "air")
-            if register.type == "f32" and (image := await self._try_read(register))
-        ]
+        floats = [register for register in self._present(*names) if register.type == "f32"]
 
         def misfits(order: WordOrder) -> int:
-            numbers = (register.decode(words, order) for register, words in samples)
-            return sum(not (number == 0 or 1e-4 < abs(number) < 1e6) for number in numbers)
+            return sum(not plausible(one.decode(device.words(one, image), order)) for one in floats)
 
         other: WordOrder = "low-first" if device.order == "high-first" else "high-first"
-        if misfits(other) < misfits(device.order):
+        if (now := misfits(device.order)) and misfits(other) < now:
             if self._settings.word_order is not None:
                 raise Refused(f"its values make sense only with word_order: {other}; change that setting")
             device.order = other
@@ -193,10 +193,11 @@ class MappedChamber:
         image = await self._device.read(
             *polled, *self._wiring.outputs.values(), *self._wiring.inputs.values()
         )
+        self._follow_word_order(image, *_ROUND)
         self._units(image)
         return image
 
-    def _units(self, image: Image) -> Units | str:
+    def _units(self, image: Image) -> str:
         declared = self._settings.wire_units
         register = self._registers.get("units")
         if register is None:
@@ -276,13 +277,14 @@ class MappedChamber:
         device = self._device
         local, remote, switch = _LOOPS[loop]
         target = self._registers.get(remote) or self._registers[local]
-        image = await device.read(target, *self._present("units", "save_switch", switch))
+        image = await device.read(target, *self._present("units", "save_switch", switch, *_ROUND))
+        self._follow_word_order(image, *_ROUND)
         if self._state("save_switch", image):
             self._saving_turned_off = True
             await device.set_state(self._registers["save_switch"], False, "saving to EEPROM")
         if loop == "temperature":
             gain, zero = _WIRE_SCALES[self._units(image)]
-            value = value * gain + zero
+            value = round(value * gain + zero, 3)
         self._remote.pop(loop, None)
         await device.set_value(target, value, f"the {loop} setpoint", image)
         if remote in self._registers:
@@ -318,8 +320,8 @@ class MappedChamber:
         problems += [f"{what} does not exist, so a broken sensor would go unseen" for what in self._absent]
         with contextlib.suppress(LinkError):
             problems += await self._raised_signals()
-        used = {**self._wiring.inputs, **self._wiring.outputs, **dict(self._registers.items())}
-        unconfirmed = [f"{name} (register {one.address})" for name, one in used.items() if one.unconfirmed]
+        used = [*self._registers.items(), *self._wiring.inputs.items(), *self._wiring.outputs.items()]
+        unconfirmed = [f"{name} (register {one.address})" for name, one in used if one.unconfirmed]
         unconfirmed += [
             f"no error register is known for the {sensor} sensor"
             for sensor, error in _SENSORS.items()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from drivers.links.address import parse_address
 from drivers.modbus.device import ModbusSettings
@@ -12,7 +12,7 @@ from drivers.settings.spec import Misplaced, Name, Spec, unknown
 
 Units = Literal["C", "F", "K"]
 Feature = Literal["humidity", "cascade", "product_sensor", "data_map_2", "rtu"]
-RegisterName = Literal[
+_RegisterName = Literal[
     "air",
     "air_error",
     "product",
@@ -35,6 +35,15 @@ RegisterName = Literal[
     "units",
     "model",
 ]
+
+
+def _known_register(name: str) -> str:
+    if name not in get_args(_RegisterName):
+        raise ValueError(unknown("register", name, get_args(_RegisterName)))
+    return name
+
+
+RegisterName = Annotated[_RegisterName, BeforeValidator(_known_register)]
 _WRITTEN = ("setpoint", "_switch")  # how the names of written registers end
 
 
@@ -180,7 +189,7 @@ class ChamberSettings(ModbusSettings):
         taken: dict[tuple[int, int], str] = {}
         outputs = {("outputs", name): entry for name, entry in wiring.outputs.items()}
         for where, signal in [*written.items(), *outputs.items()]:
-            if not signal.writable or signal.problem:
+            if not signal.writable:
                 raise Misplaced(f"{where[-1]}: that signal can only be read; name an event", *where)
             other = taken.setdefault((signal.function, signal.address), "/".join(where))
             if other != "/".join(where):

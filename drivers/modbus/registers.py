@@ -28,6 +28,7 @@ class Register(Spec):
     press: tuple[Word, Word] | None = None  # the address and value of a key that toggles this state
     meanings: dict[Word, Name] = {}
     problem: str = ""  # what `check` says while this signal is on
+    read_only: bool = False
     unconfirmed: bool = False
 
     @model_validator(mode="after")
@@ -50,6 +51,8 @@ class Register(Spec):
 
     @property
     def writable(self) -> bool:
+        if self.read_only or self.problem:
+            return False
         return self.press is not None or (self.space in ("holding", "coil") and self.mask == 0xFFFF)
 
     def decode(self, words: Sequence[int], order: WordOrder) -> float:

@@ -18,7 +18,10 @@ Result = TypeVar("Result")
 NOT_A_READING = 9e36
 
 _ERROR = re.compile(r'([+-]?\d+)\s*,\s*"?[A-Za-z]')
-_SCPI = Dialect({"*IDN?": re.compile(r"[A-Za-z][^,]*,[^,]+,"), "SYST:ERR?": _ERROR})
+_SCPI = Dialect(
+    {"*IDN?": re.compile(r"[A-Za-z][^,]*,[^,]+,"), "SYST:ERR?": _ERROR},
+    lambda query: "*IDN?" if query.startswith("SYST:CTYP?") else query,
+)  # a card answers as its mainframe does
 _TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 _LONGEST_ERROR_QUEUE = 40
 
@@ -40,7 +43,7 @@ class ScpiInstrument:
 
     async def connect(self) -> Identity:
         def job(talk: Talk) -> Identity:
-            talk.memory.pop("identity", None)
+            talk.memory.clear()
             return self._identify(talk)
 
         return await self._run_unchecked(job)
@@ -62,7 +65,10 @@ class ScpiInstrument:
     async def _run(self, job: Callable[[Talk], Result]) -> Result:
         def checked(talk: Talk) -> Result:
             self._identify(talk)
-            return job(talk)
+            result = job(talk)
+            # If a stray line has shifted the answers by one, this query gets a number and raises.
+            self._note_errors(talk)
+            return result
 
         return await self._run_unchecked(checked)
 
@@ -72,15 +78,21 @@ class ScpiInstrument:
         except LinkError as error:
             raise InstrumentError(self.name, str(error)) from None
 
+    def _note_errors(self, talk: Talk) -> None:
+        if errors := read_errors(talk):
+            self._old_errors = [*self._old_errors, *errors][-_LONGEST_ERROR_QUEUE:]
+
     def _identify(self, talk: Talk) -> Identity:
         if "identity" not in talk.memory:
             reply = talk.query("*IDN?")
             if not _SCPI.markers["*IDN?"].match(reply):
                 # Left unread by whoever had the instrument before us, such as a run that was killed.
-                talk.expect_strays()
+                talk.expect_strays("*IDN?")
                 reply = talk.query("*IDN?")
+                if not _SCPI.markers["*IDN?"].match(reply):
+                    raise garbled(talk, "*IDN?", reply)
             talk.memory["identity"] = Identity(*(field.strip() for field in reply.split(",", 3)))
-            self._old_errors = read_errors(talk)
+            self._note_errors(talk)
         identity: Identity = talk.memory["identity"]
         if not re.search(self.models, identity.model, re.IGNORECASE):
             raise Refused(
@@ -113,7 +125,7 @@ def send(talk: Talk, commands: Iterable[str]) -> None:
 
 
 def garbled(talk: Talk, query: str, reply: str) -> LinkError:
-    talk.expect_strays()
+    talk.expect_strays(query)
     return LinkError(f"answered {query} with {reply[:60]!r}, which makes no sense")
 
 

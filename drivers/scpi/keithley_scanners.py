@@ -1,7 +1,6 @@
 """Keithley 2700 and DAQ6510 scanners, which share little but the way to set up a channel."""
 
 import time
-from dataclasses import replace
 
 from drivers.driver import Driver
 from drivers.links.faults import NoReply
@@ -14,14 +13,16 @@ from drivers.scpi.meter import (
     flagged,
     labelled_readings,
     measuring_time,
+    newly_set_up,
     numbers_in,
     range_command,
 )
 
 _SCAN_POLL_S = 0.02
+_GENERAL_2700 = ("INIT:CONT OFF", "TRIG:COUN 1", "FORM:ELEM READ,CHAN")
 
 
-def _configuration(setup: ChannelSet, channels: list[int], open_detection: str) -> list[str]:
+def _configuration(setup: ChannelSet) -> list[str]:
     subsystem = SUBSYSTEMS[setup.function]
     commands = [f"FUNC '{subsystem}'"]
     if setup.function == "temperature":
@@ -31,11 +32,12 @@ def _configuration(setup: ChannelSet, channels: list[int], open_detection: str) 
     commands.append(f"{subsystem}:NPLC {number_text(setup.nplc)}")
     if setup.function == "resistance-4w":
         commands.append(f"FRES:OCOM {'ON' if setup.offset_compensation else 'OFF'}")
-    where = channel_list(channels)
-    commands = [f"{command},{where}" for command in commands]
-    if setup.function == "temperature":
-        commands.append(open_detection.format(where))
     return commands
+
+
+def _for_channels(commands: list[str], channels: list[int]) -> list[str]:
+    where = channel_list(channels)
+    return [f"{command},{where}" for command in commands]
 
 
 class Keithley2700(ScpiMeter):
@@ -43,28 +45,24 @@ class Keithley2700(ScpiMeter):
 
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         scanned = list(dict.fromkeys(channels.channels))
-        where = channel_list(scanned)
-        if len(scanned) == 1:  # it refuses a scan list of one channel
-            scanned *= 2
-            where = f"(@{scanned[0]},{scanned[0]})"
         if talk.memory.get("scan list") != channels:
-            setups: dict[int, ChannelSet] = talk.memory.setdefault("setups", {})
-            setup = replace(channels, channels=())
-            commands = [] if setups else ["INIT:CONT OFF", "TRIG:COUN 1", "FORM:ELEM READ,CHAN"]
+            commands = [] if "scan list" in talk.memory else list(_GENERAL_2700)
             commands.append("ROUT:SCAN:LSEL NONE")
-            if new := [channel for channel in sorted(set(scanned)) if setups.get(channel) != setup]:
-                commands += _configuration(setup, new, "TEMP:TC:ODET ON")
-            commands += [f"ROUT:SCAN {where}", f"SAMP:COUN {len(scanned)}"]
-            if channels.delay or talk.memory.get("delayed"):
+            if channels.function == "temperature":
+                commands += ["UNIT:TEMP C", "TEMP:TC:ODET ON"]
+            if channels.delay != talk.memory.get("delay", 0):
                 commands.append(f"TRIG:DEL {number_text(channels.delay)}")
-            send(talk, [*commands, "ROUT:SCAN:TSO IMM", "ROUT:SCAN:LSEL INT"])
-            setups.update(dict.fromkeys(new, setup))
-            talk.memory.update({"scan list": channels, "delayed": channels.delay > 0})
-        reply = talk.query("READ?", measuring_time(replace(channels, channels=tuple(scanned))))
+            send(talk, [*commands, f"SAMP:COUN {len(scanned)}", *self._routing(talk, channels, scanned)])
+            talk.memory.update({"scan list": channels, "delay": channels.delay})
+        reply = talk.query("READ?", measuring_time(channels))
         return labelled_readings(reply, scanned, channels.channels)
 
-    def _diagnose(self, talk: Talk) -> Diagnosis:
-        return Diagnosis(unconfirmed=["range, NPLC, delay and thermocouple commands", "one-channel scans"])
+    def _routing(self, talk: Talk, channels: ChannelSet, scanned: list[int]) -> list[str]:
+        if len(scanned) == 1:  # it refuses a scan list of one channel
+            return [*_configuration(channels), f"ROUT:CLOS {channel_list(scanned)}"]
+        new = newly_set_up(talk, channels)
+        commands = _for_channels(_configuration(channels), new) if new else []
+        return [*commands, f"ROUT:SCAN {channel_list(scanned)}", "ROUT:SCAN:TSO IMM", "ROUT:SCAN:LSEL INT"]
 
 
 class Daq6510(ScpiMeter):
@@ -73,11 +71,13 @@ class Daq6510(ScpiMeter):
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         # Sent every time: its bare numbers cannot show that a reboot has lost the set-up.
         scanned = sorted(set(channels.channels))
-        where = channel_list(scanned)
-        commands = _configuration(channels, scanned, "TEMP:ODET ON,{}")
+        commands = _configuration(channels)
+        if channels.function == "temperature":
+            commands += ["TEMP:UNIT CELS", "TEMP:ODET ON"]
         if channels.delay:
-            commands.append(f"ROUT:DEL {number_text(channels.delay)},{where}")
-        send(talk, [*commands, f"ROUT:SCAN:CRE {where}", "ROUT:SCAN:COUN:SCAN 1", "TRAC:CLE"])
+            commands.append(f"ROUT:DEL {number_text(channels.delay)}")
+        scan = [f"ROUT:SCAN:CRE {channel_list(scanned)}", "ROUT:SCAN:COUN:SCAN 1", "TRAC:CLE"]
+        send(talk, [*_for_channels(commands, scanned), *scan])
         talk.write("INIT")
         deadline = time.monotonic() + self._timeout + measuring_time(channels)
         while (taken := query_flags(talk, "TRAC:ACT?")) < len(scanned):
@@ -89,7 +89,7 @@ class Daq6510(ScpiMeter):
         return flagged([values[channel] for channel in channels.channels])
 
     def _diagnose(self, talk: Talk) -> Diagnosis:
-        return Diagnosis(unconfirmed=["NPLC and delay commands", "that TRAC:DATA? gives bare numbers"])
+        return Diagnosis(unconfirmed=["that TRAC:DATA? gives bare numbers"])
 
 
 K2700 = Driver(ScpiSettings, Keithley2700.abilities, Keithley2700)

@@ -1,6 +1,5 @@
 """Keysight 34970A, 34972A and DAQ970A scanners, and a vibration table on a 34907A card's analog output."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -12,7 +11,7 @@ from drivers.links.faults import Refused
 from drivers.links.text import Talk
 from drivers.roles import Abilities, ChannelSet, Diagnosis, Quality, Readings, TableReading
 from drivers.scpi.instrument import ScpiSettings, channel_list, number_text, query_flags, query_number, send
-from drivers.scpi.meter import SUBSYSTEMS, ScpiMeter, labelled_readings, measuring_time
+from drivers.scpi.meter import SUBSYSTEMS, ScpiMeter, labelled_readings, measuring_time, newly_set_up
 from drivers.settings.quantity import ABOVE_ZERO, Vibration, Voltage
 from drivers.wording import describe_table
 
@@ -29,13 +28,9 @@ class Scanner(ScpiMeter):
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         ascending = sorted(set(channels.channels))  # the only order in which it scans
         if talk.memory.get("scan list") != channels:
-            setups: dict[int, ChannelSet] = talk.memory.setdefault("setups", {})
-            setup = replace(channels, channels=())
-            commands = []
-            if new := [channel for channel in ascending if setups.get(channel) != setup]:
-                commands = _configuration(setup, channel_list(new))
+            new = newly_set_up(talk, channels)
+            commands = _configuration(channels, channel_list(new)) if new else []
             send(talk, [*commands, f"ROUT:SCAN {channel_list(ascending)}"])
-            setups.update(dict.fromkeys(new, setup))
             talk.memory["scan list"] = channels
         reply = talk.query("READ?", measuring_time(channels))
         return labelled_readings(reply, ascending, channels.channels)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, get_args
 
 from drivers.errors import InstrumentError
@@ -67,6 +68,15 @@ class ScpiMeter(ScpiInstrument):
 
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         raise NotImplementedError
+
+
+def newly_set_up(talk: Talk, channels: ChannelSet) -> list[int]:
+    """The channels that must be configured now, on a scanner that keeps each channel's settings."""
+    setups: dict[int, ChannelSet] = talk.memory.setdefault("setups", {})
+    setup = replace(channels, channels=())
+    new = sorted({channel for channel in channels.channels if setups.get(channel) != setup})
+    setups.update(dict.fromkeys(new, setup))  # should configuring fail, the memory is wiped
+    return new
 
 
 def measuring_time(channels: ChannelSet) -> float:

@@ -40,11 +40,7 @@ class TabledPower(ScpiInstrument):
 
         def job(talk: Talk) -> None:
             self._select(talk, remote=True)
-            # A change of mode can drop a live output, and one that is on has been prepared.
-            prepare = (
-                [] if not table.prepare or self._is_on(talk) else fill_groups(table.prepare, self._blanks)
-            )
-            send(talk, [*prepare, *self._level_commands(level)])
+            send(talk, [*self._before_level(talk, level), *self._level_commands(level)])
             seen = self._number(talk, table.get_level)
             if seen is None or abs(seen - level) > max(table.resolution * 0.51, abs(level) * 1e-3):
                 raise Refused(f"was set to {self._level(level)} but reads back {self._level(seen)}")
@@ -70,6 +66,14 @@ class TabledPower(ScpiInstrument):
         self._identify(talk)
         if self._is_on(talk):
             raise Refused("is still on after being switched off")
+
+    def _before_level(self, talk: Talk, level: float) -> list[str]:
+        """The range or over-voltage limit that was left behind could refuse the new level."""
+        commands = fill_groups(self._table.prepare, self._blanks)
+        if "over_voltage" in self._blanks:
+            commands += [*self._level_commands(0), *fill_groups(self._table.protect, self._blanks)]
+        # An output that is on has been set up, and must not be disturbed.
+        return commands if commands and level and not self._is_on(talk) else []
 
     def _level_commands(self, level: float) -> list[str]:
         return [fill(self._table.set_level, {**self._blanks, "level": level})]

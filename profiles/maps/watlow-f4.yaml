@@ -19,10 +19,10 @@ signals:
   event-6: {address: 2050, on: 1, off: 0}
   event-7: {address: 2060, on: 1, off: 0}
   event-8: {address: 2070, on: 1, off: 0}
-  digital-input-1: {address: 201}
-  digital-input-2: {address: 213}
-  digital-input-3: {address: 225}
-  digital-input-4: {address: 237}
+  digital-input-1: {address: 201, read_only: true}
+  digital-input-2: {address: 213, read_only: true}
+  digital-input-3: {address: 225, read_only: true}
+  digital-input-4: {address: 237, read_only: true}
   alarm-1: {address: 102, unconfirmed: true, problem: alarm 1 is active}
   alarm-2: {address: 106, unconfirmed: true, problem: alarm 2 is active}
   stored-profile:
