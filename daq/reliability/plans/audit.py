@@ -29,6 +29,8 @@ class Audit:
             raise InputError(
                 "this audit can never raise an alarm; accept fewer failures than the sample has units"
             )
+        if self.chance_of_alarm(self.bad) < 1e-9:
+            raise InputError("this audit would all but never notice the bad process; accept fewer failures")
 
     def chance_of_alarm(self, defective: float) -> float:
         return binomial.more_than(self.accept, self.sample, defective * self.detection)

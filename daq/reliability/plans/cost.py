@@ -13,6 +13,20 @@ from daq.reliability.plans import checks
 Floats = NDArray[np.float64]
 
 
+def weibull_life(shape: float, scale_hours: float, defective: float = 1.0) -> Callable[[Floats], Floats]:
+    """The fraction failed against time, where only the share `defective` can fail."""
+    checks.positive("the shape", shape)
+    checks.positive("the scale", scale_hours)
+    if not 0 < defective <= 1:
+        raise InputError("the share defective must be above 0 % and at most 100 %")
+
+    def failed_by(hours: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return -defective * np.expm1(-((hours / scale_hours) ** shape))
+
+    return failed_by
+
+
 @dataclass(frozen=True)
 class ScreenEconomics:
     """Costs are in any one currency. A unit that fails the screen is replaced by a new one, screened in turn.

@@ -1,0 +1,28 @@
+"""`stressrig design`: plan a test, or judge a screen or an experiment."""
+
+import typer
+
+from daq.cli.common import ANALYSIS
+from daq.cli.design import acceleration, array, cost, dwell, effects, review, sampling
+from daq.cli.file_options import with_file_options
+
+_LIFE_DATA_ONLY = ("date_order", "time_unit", "temperature_unit", "failed")
+
+
+def register(app: typer.Typer) -> None:
+    design = typer.Typer(
+        no_args_is_help=True, help="Plan a screen, a demonstration, an audit or an experiment."
+    )
+    for command in (
+        acceleration.factor,
+        acceleration.cycles,
+        sampling.demonstration,
+        with_file_options(dwell.dwell),
+        sampling.audit,
+        with_file_options(cost.cost),
+        with_file_options(review.review),
+        array.array,
+        with_file_options(effects.effects, without=_LIFE_DATA_ONLY),
+    ):
+        design.command()(command)
+    app.add_typer(design, name="design", rich_help_panel=ANALYSIS)

@@ -1,0 +1,95 @@
+"""Options that carry their units. Times arrive in hours and percentages as fractions."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from daq.errors import InputError
+
+_CALORIE_PER_MOLE_IN_EV = 4.184 / 96485.33212
+_INCH = 0.0254
+
+# The quantities that no profile or rig has: a name, an example, and the size of each unit.
+_OWN: dict[str, tuple[str, str, dict[str, float]]] = {
+    "LENGTH": (
+        "length",
+        "0.005 in",
+        {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": _INCH, "mil": _INCH / 1e3},
+    ),
+    "VOLUME": (
+        "volume",
+        "14 L",
+        {"l": 1e-3, "ml": 1e-6}
+        | {
+            side + cubed: size**3
+            for side, size in {"m": 1, "cm": 1e-2, "mm": 1e-3, "in": _INCH, "ft": 12 * _INCH}.items()
+            for cubed in ("3", "^3", "³")
+        },
+    ),
+    "RATE": ("rate", "0.08 /h", {"/s": 3600, "/min": 60, "/h": 1, "/d": 1 / 24}),
+    "SLOPE": ("hazard slope", "6e-6 /h2", {"/h2": 1, "/h^2": 1, "/h²": 1}),
+    "MOLAR_ENERGY": (
+        "activation energy",
+        "24.4 kcal/mol",
+        {"ev": 1.0}
+        | {"cal/mol": _CALORIE_PER_MOLE_IN_EV, "kcal/mol": 1e3 * _CALORIE_PER_MOLE_IN_EV}
+        | {"j/mol": _CALORIE_PER_MOLE_IN_EV / 4.184, "kj/mol": 1e3 * _CALORIE_PER_MOLE_IN_EV / 4.184},
+    ),
+}
+_DIVISORS = {"DURATION": 3600.0, "PERCENT": 100.0}
+_METAVARS = {"DURATION": "TIME", "TEMPERATURE": "TEMP", "MOLAR_ENERGY": "ENERGY"}
+
+
+def read_quantity(flag: str, text: str, kind: str) -> float:
+    """`kind` names a dimension, here or in drivers.settings.quantity."""
+    from drivers.settings import quantity
+
+    dimension = quantity.Dimension(*_OWN[kind]) if kind in _OWN else getattr(quantity, kind)
+    try:
+        value = quantity.parse(text, dimension) / _DIVISORS.get(kind, 1.0)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if value < 0 and kind != "TEMPERATURE":
+        raise InputError(f"{flag}: must not be negative")
+    if kind in ("PERCENT", "HUMIDITY") and value > (1 if kind == "PERCENT" else 100):
+        raise InputError(f"{flag}: must not be above 100 %")
+    return value
+
+
+def _option(flag: str, metavar: str, read: Callable[[str], float], text: str, **more: Any) -> Any:
+    # A default arrives here too, and is a number already.
+    return typer.Option(
+        flag,
+        metavar=metavar,
+        parser=lambda given: read(given) if isinstance(given, str) else given,
+        help=text,
+        show_default=False,
+        **more,
+    )
+
+
+def measured(flag: str, kind: str, text: str, **more: Any) -> Any:
+    return _option(
+        flag, _METAVARS.get(kind, kind), lambda given: read_quantity(flag, given, kind), text, **more
+    )
+
+
+def probability(flag: str, text: str) -> Any:
+    """Typed as 90 % or as 0.9."""
+
+    def read(given: str) -> float:
+        try:
+            bare = float(given)
+        except ValueError:
+            return read_quantity(flag, given, "PERCENT")
+        if not 0 <= bare <= 1:
+            raise InputError(f"{flag}: write it like 90 % or 0.9")
+        return bare
+
+    return _option(flag, "PERCENT", read, text)
+
+
+PlotOption = Annotated[
+    str | None, typer.Option("--plot", metavar="FILE", help="Draw it, as .png, .svg or .pdf.")
+]
