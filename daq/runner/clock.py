@@ -27,6 +27,9 @@ class Bell:
 class Clock:
     """Real time."""
 
+    can_stand_still = False
+    waits_for_operator = False
+
     def now(self) -> float:
         """Monotonic seconds."""
         return time.monotonic()
@@ -96,8 +99,11 @@ class VirtualClock(Clock):
     """Wakes one sleeper at a time, by deadline and then by arrival, so that one seed gives one result.
 
     The task that first sleeps on it is its first participant; the others come from `spawn`.
-    `speed` holds it to that many simulated seconds a real second.
+    `speed` holds it to that many simulated seconds a real second. Without one it runs flat out,
+    but in real time while it waits for the operator.
     """
+
+    can_stand_still = True
 
     def __init__(self, speed: float | None = None, start: datetime | None = None) -> None:
         self.speed = speed
@@ -162,8 +168,9 @@ class VirtualClock(Clock):
         if self._busy or not self._sleepers:
             return
         deadline, _, sleeper = self._sleepers[0]
-        if self.speed and deadline > self._now:
-            due = self._real_anchor + (deadline - self._now) / self.speed
+        speed = self.speed or float(self.waits_for_operator)
+        if speed and deadline > self._now:
+            due = self._real_anchor + (deadline - self._now) / speed
             if due > time.monotonic():
                 self._pace = asyncio.get_running_loop().call_later(due - time.monotonic(), self._advance)
                 return

@@ -1,0 +1,43 @@
+"""stressrig safe: puts a rig in its safe state."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import RUNNING, Exit, JsonFlag, print_json, run_async
+
+if TYPE_CHECKING:
+    from daq.runner.safe import SafeStep
+
+_RETRY_S = 5.0
+
+
+def register(app: typer.Typer) -> None:
+    @app.command(rich_help_panel=RUNNING)
+    def safe(
+        rig: Annotated[Path, typer.Option(metavar="FILE", help="The rig file.")], as_json: JsonFlag = False
+    ) -> None:
+        """Put a rig in its safe state now, ending any run on it. Exit status 3 if a step is not confirmed."""
+        from daq.runner.safe import alarm, unsafe
+
+        steps = run_async(_make_safe(rig))
+        failed = unsafe(steps)
+        if as_json:
+            print_json({"safe": not failed, "steps": [vars(step) for step in steps]})
+        else:
+            print(*steps, *([] if failed else ["The rig is safe."]), sep="\n")
+        if failed:
+            print(alarm(failed), file=sys.stderr)
+            raise typer.Exit(Exit.NO_VERDICT)
+
+
+async def _make_safe(path: Path) -> "list[SafeStep]":
+    from daq.profile.rig import load_rig
+    from daq.runner.rescue import make_rig_safe
+    from daq.runner.signals import catching_endings
+
+    rig = load_rig(path)
+    with catching_endings(lambda _: None):
+        return await make_rig_safe(rig, min(rig.spec.safe.retry_for, _RETRY_S))

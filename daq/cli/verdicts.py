@@ -1,0 +1,80 @@
+"""A finished run in words."""
+
+from collections.abc import Iterator
+
+from daq.cli.board import printable
+from daq.control.limit_search import spell
+from daq.records import Json, UnitResult
+from daq.runner.ending import Result
+from daq.words import counted, field_time, span
+
+_MOST_UNITS = 40
+
+
+def _unit_lines(unit: UnitResult, width: int) -> Iterator[str]:
+    words = unit.reason
+    if failure := unit.failure:
+        seen = failure.conditions
+        temperature = seen.air_c if seen.product_c is None else seen.product_c
+        where = [f"step {seen.step}", *([f"cycle {seen.cycle}"] if seen.cycle else [])]
+        where += [f"{temperature:.0f} °C"] if temperature is not None else []
+        where += [f"{seen.vibration_grms:.0f} Grms"] if (seen.vibration_grms or 0) >= 0.5 else []
+        words = f"at {span(failure.elapsed_s)} ({', '.join(where)}): {failure.reason}"
+    yield f"  {unit.serial:<{width}}  {unit.verdict.upper():<4}  {words}".rstrip()
+    for search, found in unit.details.get("limits", {}).items():
+        if found["failed_at"]:
+            works = f"works to {spell(found['operating'])}" if found["operating"] else "never works"
+            end = f"destroyed at {spell(found['destruct'])}" if found["destruct"] else "not seen destroyed"
+            yield f"  {'':<{width}}        {search}: {works}; {end}"
+        elif found["tested_to"]:
+            yield f"  {'':<{width}}        {search}: no limit found up to {spell(found['tested_to'])}"
+
+
+def _proof_lines(proof: Json) -> Iterator[str]:
+    screens = counted(proof["screens"], "screen")
+    if proof["proven"]:
+        used = f"one uses at most {proof['life_used_at_most']:.1%} of their life"
+        yield f"Proof of screen: every unit survived {screens}, so {used}."
+    else:
+        yield f"Proof of screen: NOT shown, since not every unit is known to have survived {screens}."
+    for name, hours in proof["equivalent_hours_per_screen"].items():
+        share = proof["share_of_service_life"].get(name)
+        yield f"  {name}: {field_time(hours)} a screen" + (
+            "" if share is None else f", {share:.2%} of the service life"
+        )
+
+
+def _lines(result: Result) -> Iterator[str]:
+    summary = result.summary
+    simulated = " (SIMULATED)" if summary["simulated"] else ""
+    yield ""
+    yield f"{summary['outcome'].upper()}{simulated}: {summary['reason']}"
+    yield f"Run {summary['run']}: {summary['profile']}, {span(summary['duration_h'] * 3600)}"
+    units = list(result.units)
+    shown = (
+        units
+        if len(units) <= _MOST_UNITS
+        else [unit for unit in units if unit.verdict != "pass"][:_MOST_UNITS]
+    )
+    for unit in shown:
+        yield from _unit_lines(unit, max(len(unit.serial) for unit in shown))
+    if len(shown) < len(units):
+        yield f"  and {len(units) - len(shown)} more: stressrig runs {summary['run']}"
+    if summary["equivalent_hours"]:
+        yield "Equivalent field time, by each model under the profile's use conditions (not a service life):"
+    for name, hours in summary["equivalent_hours"].items():
+        factor = summary["acceleration_factor"][name] or 0
+        yield f"  {name}: {field_time(hours)}, acceleration factor {factor:,.1f}"
+    if summary["hazard"]:
+        yield f"Hazard: {summary['hazard']['statement']}"
+    for stop in summary["stops"]:
+        if not stop["met"]:
+            yield f"Stop rule not met in {stop['name']}: {stop['note']}"
+    if "proof" in summary:
+        yield from _proof_lines(summary["proof"])
+    if summary["resumable"]:
+        yield f"To go on from where it stopped: stressrig resume {summary['run']}"
+
+
+def result_text(result: Result) -> str:
+    return "\n".join(map(printable, _lines(result)))

@@ -1,0 +1,110 @@
+"""Shows a run as it goes: a live panel on a terminal, plain lines elsewhere.
+
+It writes from a thread of its own, so that a stalled or closed terminal never reaches the control loop.
+"""
+
+import asyncio
+import contextlib
+import queue
+import sys
+import threading
+import time
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+
+from daq.cli.board import Board, event_line, printable, stamp
+from daq.errors import InputError
+from daq.records import Event, Json, Record, Scan, Snapshot
+from daq.runner.run import Run
+
+_REDRAW_S = 0.25
+_PROGRESS_LINES = 20
+_LAST_WORDS_S = 5.0
+
+
+class Watcher:
+    def __init__(self, run: Run, stream: TextIO, who: str) -> None:
+        self._run, self._stream, self._who = run, stream, who
+        self._loop = asyncio.get_running_loop()
+        failed = {unit.slot for unit in run.findings.judge.results(False) if unit.failure}
+        self._board = Board(run.writer.header.units, failed)
+        self._records: queue.SimpleQueue[Record | None] = queue.SimpleQueue()
+        self._line_every_s = min(max(run.stepper.schedule.duration_s / _PROGRESS_LINES, 10.0), 4 * 3600)
+        self._line_due_s = self._line_every_s
+        self._is_shown = True
+        self._asked: int | None = None
+        self._thread = threading.Thread(target=self._show, name="terminal", daemon=True)
+        self._thread.start()
+        run.writer.subscribe(self._take)
+
+    def _take(self, records: list[Record]) -> None:
+        for record in records if self._is_shown else ():
+            if not isinstance(record.body, Scan):
+                self._records.put(record)
+
+    async def close(self) -> None:
+        self._records.put(None)
+        await asyncio.to_thread(self._thread.join, _LAST_WORDS_S)
+
+    def _show(self) -> None:
+        # rich answers a broken pipe with SystemExit.
+        with contextlib.suppress(OSError, ValueError, SystemExit):
+            self._show_live() if self._stream.isatty() else self._show_lines()
+        self._is_shown = False
+
+    def _show_lines(self) -> None:
+        while record := self._records.get():
+            self._board.take(record)
+            if isinstance(record.body, Event):
+                print(event_line(record, record.body).plain, file=self._stream, flush=True)
+            elif (
+                isinstance(record.body, Snapshot)
+                and record.body.topic == "run"
+                and record.elapsed_s >= self._line_due_s
+            ):
+                self._line_due_s = record.elapsed_s + self._line_every_s
+                print(stamp(record), self._board.progress_line(), file=self._stream, flush=True)
+
+    def _show_live(self) -> None:
+        console = Console(file=self._stream)
+        with Live(
+            console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
+        ) as live:
+            while True:
+                while not self._records.empty():
+                    if (record := self._records.get()) is None:
+                        return
+                    self._board.take(record)
+                    if isinstance(record.body, Event):
+                        console.print(event_line(record, record.body))
+                if prompt := self._board.snapshots.get("run", {}).get("prompt"):
+                    live.stop()
+                    if self._asked != prompt["id"]:
+                        self._asked = prompt["id"]
+                        threading.Thread(target=self._ask, args=(prompt,), daemon=True).start()
+                else:
+                    live.start()
+                    live.update(self._board.panel(), refresh=True)
+                time.sleep(_REDRAW_S)
+
+    def _ask(self, prompt: Json) -> None:
+        async def answer(failed: list[str]) -> None:
+            self._run.answer(self._who, failed)
+
+        how = (
+            "Serial numbers or slots that FAIL, with commas between (Enter if all pass)"
+            if prompt["judges"]
+            else "Press Enter to go on"
+        )
+        with contextlib.suppress(OSError, RuntimeError):
+            while True:
+                print(f"\a{printable(prompt['text'])}\n{how}: ", end="", file=self._stream, flush=True)
+                if not (line := sys.stdin.readline()):
+                    return None
+                failed = [name.strip() for name in line.split(",") if name.strip() and prompt["judges"]]
+                try:
+                    return asyncio.run_coroutine_threadsafe(answer(failed), self._loop).result()
+                except InputError as error:
+                    print(error, file=self._stream)

@@ -1,0 +1,51 @@
+"""Whether the measured conditions are the ones that a step asked for."""
+
+from dataclasses import dataclass
+
+from daq.profile.steps import Tolerance
+from daq.records import Conditions
+
+_LEAST_GRMS = 1.0
+_LEAST_VOLTS = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    what: str
+    field: str  # of Conditions
+    low: float
+    high: float
+    unit: str
+
+    def holds(self, seen: Conditions) -> bool:
+        value = getattr(seen, self.field)
+        return value is not None and self.low <= value <= self.high
+
+    def explain(self, seen: Conditions) -> str:
+        value = getattr(seen, self.field)
+        found = "no valid reading" if value is None else f"{value:.4g} {self.unit}"
+        return f"wanted {self.what} between {self.low:.4g} and {self.high:.4g} {self.unit}, last saw {found}"
+
+
+def temperature_band(control: str, target: float, tolerance: Tolerance) -> Band:
+    width = tolerance.temperature
+    return Band(f"the {control}", f"{control}_c", target - width, target + width, "°C")
+
+
+def humidity_band(target: float, tolerance: Tolerance, *, or_drier: bool = False) -> Band:
+    low = 0.0 if or_drier else target - tolerance.humidity
+    return Band("the humidity", "humidity_pct", low, target + tolerance.humidity, "%RH")
+
+
+def vibration_band(low: float, high: float, tolerance: Tolerance) -> Band:
+    width = max(high * tolerance.vibration / 100, _LEAST_GRMS)
+    return Band("the vibration", "vibration_grms", max(low - width, 0.0), high + width, "Grms")
+
+
+def voltage_band(target: float, tolerance: Tolerance) -> Band:
+    width = max(target * tolerance.voltage / 100, _LEAST_VOLTS)
+    return Band("the supply", "voltage_v", target - width, target + width, "V")
+
+
+def pressure_band(highest: float) -> Band:
+    return Band("the pressure", "pressure_pa", 0.0, highest, "Pa")

@@ -1,0 +1,165 @@
+"""Interlocks: a threshold, a delay and an action. A hold lasts until a separate threshold is met."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from daq.control import moisture
+from daq.profile.rig import Rig
+from daq.profile.safety import Interlock
+from daq.records import Conditions, Event
+from daq.words import span
+
+# The built-in backstops leave room for a controller's ordinary overshoot.
+_OVERSHOOT_K = 5.0
+_OVERSHOOT_SHARE = 1.25
+_OFF_SETPOINT_K = 5.0
+_UNITS = {"air": "°C", "product": "°C", "humidity": "%RH", "vibration": "Grms", "current": "A", "load": "A"}
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """What the interlocks look at besides the conditions."""
+
+    air_setpoint: float | None = None
+    following: bool = False  # the air has had time to reach its setpoint
+    wants_power: bool = False
+    inputs: Mapping[str, bool] = field(default_factory=dict)
+    sensor_faults: Sequence[str] = ()
+    table_fault: str | None = None
+    chamber_answers: bool = True
+
+
+@dataclass
+class _Armed:
+    rule: Interlock
+    past_since: float | None = None
+    held_since: float | None = None
+    holds: int = 0
+    why: str = ""
+
+
+def _built_in(rig: Rig) -> list[Interlock]:
+    """What every rig gets, unless its file watches the same thing."""
+    limits, make = rig.spec.limits, Interlock.model_construct
+    rules = [
+        make(watch="input", name=name, action="hold", max_holds=10**9) for name in sorted(rig.chamber.inputs)
+    ]
+    if "chamber" in rig.instruments:
+        rules.append(make(watch="sensor", delay=10.0, action="hold", abort_after=600.0))
+        rules.append(make(watch="frozen-sensor", above=900.0))
+    if "table" in rig.instruments:
+        rules.append(make(watch="table-fault", action="hold"))
+    own = {(rule.watch, rule.name) for rule in rig.spec.interlocks}
+    rules = [rule for rule in rules if (rule.watch, rule.name) not in own]
+    if limits.temperature:
+        low, high = limits.temperature
+        # A chamber whose limits leave out the room's temperature still starts from there.
+        rules.append(make(watch="air", below=min(low, 10.0) - _OVERSHOOT_K, delay=10.0))
+        rules.append(make(watch="air", above=max(high, 35.0) + _OVERSHOOT_K, delay=10.0))
+    if limits.vibration:
+        rules.append(make(watch="vibration", above=limits.vibration * _OVERSHOOT_SHARE, delay=5.0))
+    return rules
+
+
+class Interlocks:
+    def __init__(self, rig: Rig, control: str) -> None:
+        self._armed = [_Armed(rule) for rule in (*rig.spec.interlocks, *_built_in(rig))]
+        watched = {armed.rule.watch for armed in self._armed}
+        # An interlock that cannot see is itself a broken sensor.
+        self._sensors = {"air_c": "air"}
+        if control == "product" or "product" in watched or (rig.senses_product and "condensation" in watched):
+            self._sensors["product_c"] = "product"
+        if watched & {"humidity", "condensation"}:
+            self._sensors["humidity_pct"] = "humidity"
+        self._control = f"{control}_c"
+        self._unchanged: tuple[float | None, float] = (None, 0.0)
+        self.abort: str | None = None
+
+    @property
+    def holds(self) -> list[str]:
+        return [armed.why for armed in self._armed if armed.held_since is not None]
+
+    def check(self, elapsed_s: float, seen: Conditions, situation: Situation) -> list[Event]:
+        values = self._values(elapsed_s, seen, situation)
+        events = []
+        for armed in self._armed:
+            rule = armed.rule
+            value = situation.inputs.get(rule.name) if rule.name else values[rule.watch]
+            if event := self._update(armed, elapsed_s, value, seen, situation):
+                events.append(event)
+        return events
+
+    def _values(self, elapsed_s: float, seen: Conditions, situation: Situation) -> dict[str, float | None]:
+        setpoint, air = situation.air_setpoint, seen.air_c
+        off_by = None if setpoint is None or air is None else abs(air - setpoint)
+        # A controller with whole degrees rightly repeats one value while it holds its setpoint.
+        value = getattr(seen, self._control)
+        wanted = seen.setpoint_c
+        stuck = value is not None and wanted is not None and abs(value - wanted) > _OFF_SETPOINT_K
+        if not stuck or value != self._unchanged[0]:
+            self._unchanged = (value, elapsed_s)
+        return {
+            "air": air,
+            "product": seen.product_c,
+            "deviation": off_by if situation.following else 0.0,
+            "humidity": seen.humidity_pct,
+            "vibration": seen.vibration_grms,
+            "current": seen.current_a,
+            "load": seen.load_a,
+            "condensation": moisture.dew_margin(seen) if situation.wants_power else float("inf"),
+            "frozen-sensor": elapsed_s - self._unchanged[1],
+            "sensor": bool(self._blind(seen)) if situation.chamber_answers else None,
+            "table-fault": situation.table_fault is not None,
+        }
+
+    def _blind(self, seen: Conditions) -> list[str]:
+        return [name for key, name in self._sensors.items() if getattr(seen, key) is None]
+
+    def _update(
+        self, armed: _Armed, now: float, value: float | None, seen: Conditions, situation: Situation
+    ) -> Event | None:
+        rule = armed.rule
+        if armed.held_since is not None:
+            if value is not None and rule.is_clear(value):
+                held, armed.held_since, armed.past_since = now - armed.held_since, None, None
+                return Event(
+                    "interlock-clear", f"clear after {span(held)}: {armed.why}", data={"watch": rule.watch}
+                )
+            if now - armed.held_since >= rule.abort_after:
+                self.abort = self.abort or f"{armed.why}, and it did not clear in {span(rule.abort_after)}"
+            return None
+        if value is None:
+            return None
+        if not rule.is_past(value):
+            armed.past_since = None
+            return None
+        armed.past_since = now if armed.past_since is None else armed.past_since
+        if now - armed.past_since < rule.delay:
+            return None
+        armed.why = self._explain(rule, value, seen, situation)
+        armed.held_since, armed.holds = now, armed.holds + 1
+        action = "abort" if armed.holds > rule.max_holds else rule.action
+        if action == "abort":
+            again = f", after {rule.max_holds} holds for the same" if rule.action == "hold" else ""
+            self.abort = self.abort or armed.why + again
+        return Event("interlock", f"{action}: {armed.why}", "alarm", {"watch": rule.watch, "action": action})
+
+    def _explain(self, rule: Interlock, value: float, seen: Conditions, situation: Situation) -> str:
+        if rule.name:
+            return f"input {rule.name} is active"
+        if rule.watch == "sensor":
+            cause = "".join(f"; {fault}" for fault in situation.sensor_faults)
+            return f"no valid reading of the {' or the '.join(self._blind(seen))}{cause}"
+        if rule.watch == "table-fault":
+            return f"the table reports a fault: {situation.table_fault}"
+        if rule.watch == "frozen-sensor":
+            return f"the control sensor has stuck at {self._unchanged[0]:g} °C for {span(value)}"
+        what = {
+            "deviation": "the air's distance from its setpoint",
+            "condensation": "the margin over the dew point",
+        }
+        unit = _UNITS.get(rule.watch, "K")
+        side, threshold = ("above", rule.above) if rule.below is None else ("below", rule.below)
+        return (
+            f"{what.get(rule.watch, f'the {rule.watch}')} is {value:.4g} {unit}, {side} {threshold:g} {unit}"
+        )

@@ -1,0 +1,109 @@
+"""Whether a dwell or a repeat has done its job, and how long it may still take."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from daq.profile.profile import TEST_TIME
+from daq.profile.steps import Until
+from daq.reliability.hazard import HazardEstimate
+from daq.words import counted, span
+
+
+class Progress(Protocol):
+    """What a run has found so far."""
+
+    def failures(self) -> int: ...
+
+    def working(self) -> Mapping[str, bool | None]: ...
+
+    def equivalent_hours(self, model: str) -> float: ...
+
+    def acceleration(self, model: str) -> float: ...
+
+    def hazard(self) -> HazardEstimate | None: ...
+
+
+@dataclass(slots=True)
+class Watch:
+    """One dwell's or repeat's own count, from when it began."""
+
+    failures_before: int
+    equivalent_before_h: float
+    seconds: float = 0.0
+    failures: int = 0
+    destroyed: int = 0
+    clean_s: float = 0.0
+
+    @classmethod
+    def begin(cls, until: Until | None, progress: Progress) -> "Watch":
+        model = until.model if until else None
+        return cls(progress.failures(), progress.equivalent_hours(model) if model else 0.0)
+
+    def advance(self, seconds: float, progress: Progress) -> None:
+        self.seconds += seconds
+        self.clean_s += seconds
+        if (new := progress.failures() - self.failures_before) > self.failures:
+            self.failures, self.clean_s = new, 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    rule: str
+    met: bool
+    to_go_s: float  # infinite where nothing says when
+    note: str
+    slope_threshold_per_h2: float | None = None  # on test hours, like the streamed hazard
+
+
+def outlook(until: Until, watch: Watch, progress: Progress, elapsed_s: float) -> Outlook:
+    """The rule that is met, or else the one nearest to it."""
+    rules = []
+    if until.equivalent and until.model:
+        rules.append(_equivalent(until.equivalent / 3600, until.model, watch, progress))
+    if until.failure_free:
+        left = max(until.failure_free - watch.clean_s, 0.0)
+        note = f"{span(watch.clean_s)} without a failure, of {span(until.failure_free)}"
+        rules.append(Outlook("failure_free", left <= 1e-6, left, note))
+    for rule, wanted, count, noun in (
+        ("failures", until.failures, watch.failures, "failure"),
+        ("destroyed", until.destroyed, watch.destroyed, "destroyed unit"),
+    ):
+        if wanted:
+            met = count >= wanted
+            rules.append(Outlook(rule, met, 0.0 if met else math.inf, f"{counted(count, noun)}, of {wanted}"))
+    if until.hazard_slope and until.time_base:
+        rules.append(_hazard_slope(until.hazard_slope, until.time_base, progress, elapsed_s))
+    best = min(rules, key=lambda rule: (not rule.met, rule.to_go_s))
+    too_early_s = until.at_least - watch.seconds
+    if too_early_s > 1e-6:
+        return Outlook(
+            best.rule, False, max(best.to_go_s, too_early_s), best.note, best.slope_threshold_per_h2
+        )
+    return best
+
+
+def _equivalent(wanted_h: float, model: str, watch: Watch, progress: Progress) -> Outlook:
+    earned_h = progress.equivalent_hours(model) - watch.equivalent_before_h
+    left_h = max(wanted_h - earned_h, 0.0)
+    to_go_s = left_h / earned_h * watch.seconds if earned_h > 0 else math.inf
+    return Outlook(
+        "equivalent", left_h == 0, to_go_s, f"{earned_h:.1f} of {wanted_h:g} equivalent hours by {model}"
+    )
+
+
+def _hazard_slope(threshold: float, time_base: str, progress: Progress, elapsed_s: float) -> Outlook:
+    # A hazard's slope is per hour squared, so a change of time base goes in twice.
+    on_test_hours = threshold * (1.0 if time_base == TEST_TIME else progress.acceleration(time_base) ** 2)
+    hazard = progress.hazard()
+    if hazard is None or not hazard.fitted or not on_test_hours:
+        note = "too few failures to show that the screen is removing early failures"
+        return Outlook("hazard_slope", False, math.inf, note, on_test_hours)
+    reached_h = hazard.hours_to_slope(on_test_hours) if hazard.falling else None
+    if reached_h is None:
+        note = "the hazard is not shown to be falling: the screen is not removing early failures"
+        return Outlook("hazard_slope", False, math.inf, note, on_test_hours)
+    to_go_s = max(reached_h * 3600 - elapsed_s, 0.0)
+    note = f"|dh/dt| falls to {threshold:g} /h² ({time_base} hours) after {span(reached_h * 3600)} of test"
+    return Outlook("hazard_slope", to_go_s == 0, to_go_s, note, on_test_hours)

@@ -1,0 +1,66 @@
+"""A profile's planned setpoints over time."""
+
+from collections.abc import Iterator
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from daq.control.demand import shares
+from daq.control.timeline import Leg, legs
+from daq.plots import COLOURS, literal, new_figure
+from daq.profile.profile import Profile
+from daq.records import Json
+from daq.words import field_time
+
+_LEVELS = {
+    "humidity": "Humidity (%RH)",
+    "vibration": "Vibration (Grms)",
+    "power": "Supply (V)",
+    "load": "Load (A)",
+}
+
+
+def _ranges(leg: Leg, key: str) -> Iterator[tuple[float, float, float]]:
+    """Hours, and the lowest and highest level from then on."""
+    setting = 0.0 if leg.held[key] == "off" else leg.held[key]
+    scale = (leg.held["voltage"] or 0.0) if key == "power" else 1.0
+    for start_s, stage in ((leg.start_s, leg.ramp_stage), (leg.start_s + leg.ramp_s, "dwell")):
+        levels = [level * scale for level, _ in shares(setting, stage)]
+        yield start_s / 3600, min(levels), max(levels)
+
+
+def _draw_temperature(axes: Axes, planned: list[Leg]) -> None:
+    corners = [
+        (at_s / 3600, celsius)
+        for leg in planned
+        if leg.from_c is not None
+        for at_s, celsius in (
+            (leg.start_s, leg.from_c),
+            (leg.start_s + leg.ramp_s, leg.held["temperature"]),
+            (leg.end_s, leg.held["temperature"]),
+        )
+    ]
+    axes.plot([hours for hours, _ in corners], [celsius for _, celsius in corners])
+    axes.set_ylabel("Setpoint (°C)")
+
+
+def plan_figure(profile: Profile, preview: Json, fastest: float | None = None) -> Figure:
+    """A cycled or modulated setting is drawn as the band that it covers."""
+    planned = list(legs(profile, fastest))
+    traces = {key: [point for leg in planned for point in _ranges(leg, key)] for key in _LEVELS}
+    traces = {key: points for key, points in traces.items() if any(high for _, _, high in points)}
+    heights = [2.2] + [1] * len(traces)
+    figure, panels = new_figure(
+        len(heights), size=(9, 1.6 + 1.2 * sum(heights)), share_x=True, heights=heights
+    )
+    _draw_temperature(panels[0], planned)
+    for axes, colour, (key, points) in zip(panels[1:], COLOURS[1:], traces.items(), strict=False):
+        hours, low, high = zip(*points, (preview["duration_h"], *points[-1][1:]), strict=True)
+        axes.fill_between(hours, low, high, step="post", color=colour, alpha=0.25, linewidth=0)
+        axes.step(hours, high, where="post", color=colour)
+        axes.set_ylabel(_LEVELS[key], fontsize=9)
+    panels[-1].set_xlabel("Planned time (h). Shaded: cycled or modulated")
+    earned = "; ".join(f"{name} {field_time(hours)}" for name, hours in preview["equivalent_hours"].items())
+    figure.suptitle(literal(profile.name), fontweight="bold")
+    panels[0].set_title(literal(f"Expected field time: {earned}" if earned else ""), fontsize=9, wrap=True)
+    return figure

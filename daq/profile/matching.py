@@ -1,0 +1,112 @@
+"""Whether a rig can run a profile, settled before any instrument is touched."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from daq.profile.criteria import check_criteria, needs_power
+from daq.profile.profile import Profile
+from daq.profile.rig import Rig
+from daq.profile.steps import Levels, LoadCycle, Modulation, PowerCycle, Step
+from drivers.settings.spec import Where, unknown
+
+# A step's key: the instrument that it needs, and its unit in messages.
+_SETTINGS = {
+    "temperature": ("chamber", "°C"),
+    "humidity": ("chamber", "%RH"),
+    "vibration": ("table", "Grms"),
+    "voltage": ("supply", "V"),
+    "load": ("load", "A"),
+}
+
+
+def values_of(setting: object) -> tuple[float, ...]:
+    """Every level that one key of a step can ask for."""
+    if isinstance(setting, Levels):
+        return setting.values
+    if isinstance(setting, LoadCycle | Modulation):
+        return (setting.low, setting.high)
+    return (setting,) if isinstance(setting, float) else ()
+
+
+def check_match(profile: Profile, rig: Rig) -> None:
+    source = profile.source
+    check_criteria(source, profile.spec.measure, rig.groups)
+    if "chamber" in rig.instruments and rig.spec.limits.temperature is None:
+        raise rig.source.error(
+            ("limits",), "a chamber needs limits; add limits: {temperature: [-60 C, 150 C]}"
+        )
+    if profile.spec.control == "product":
+        if not rig.senses_product:
+            raise source.error(
+                ("control",), f"{rig.source.name} has no product sensor; add one, or use control: air"
+            )
+        if rig.spec.product_control.by == "controller" and not rig.chamber.product_control:
+            raise rig.source.error(("product_control", "by"), "this chamber has no cascade loop; remove by")
+    for where, step in profile.steps():
+        for key, problem in _problems(step, rig):
+            raise source.error((*where, *key), problem)
+
+
+def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:
+    file, limits = rig.source.name, rig.spec.limits
+    for key, (role, unit) in _SETTINGS.items():
+        for value in values_of(getattr(step, key)):
+            if role not in rig.instruments and (value or key == "temperature"):
+                yield (key,), f"{key} needs a {role}, and {file} has none; add it, or remove {key}"
+            limit = getattr(limits, key)
+            low, high = limit if isinstance(limit, tuple) else (0.0, limit)
+            if high is not None and not low <= value <= high:
+                allowed = f"{low:g} to {high:g} {unit}"
+                yield (
+                    (key,),
+                    f"{key} {value:g} {unit} is beyond the limits of {file} ({allowed}); stay within them",
+                )
+    if step.power and "supply" not in rig.instruments:
+        yield ("power",), f"power needs a supply, and {file} has none; add it, or remove power"
+    if isinstance(step.humidity, float) and not rig.chamber.humidity:
+        yield (
+            ("humidity",),
+            f"the chamber of {file} controls no humidity; set its humidity: on, or remove this",
+        )
+    if step.rate and limits.rate and step.rate > limits.rate:
+        fastest = f"{limits.rate * 60:g} C/min"
+        yield ("rate",), f"rate {step.rate * 60:g} C/min is beyond the limits of {file} ({fastest}); slow it"
+    for name in step.outputs:
+        if name not in rig.chamber.outputs:
+            yield ("outputs", name), f"in {file}: {unknown('output', name, rig.chamber.outputs)}"
+    if step.pressure_below and rig.spec.sensors.pressure is None:
+        yield ("pressure_below",), f"{file} has no pressure sensor; add one under sensors"
+    if step.test and step.test not in rig.spec.tests:
+        yield ("test",), f"in {file}: {unknown('test', step.test, rig.spec.tests)}"
+
+
+def slots_of(profile: Profile, rig: Rig) -> list[str]:
+    """The slots that this profile judges on this rig."""
+    tests_all = any(step.test or step.inspect for _, step in profile.steps())
+    groups = [group for name, group in rig.groups.items() if tests_all or name in profile.spec.measure]
+    measured = [channel.slot for group in groups for channel in group.describe().channels if channel.slot]
+    return list(dict.fromkeys([*measured, *(rig.spec.slots if tests_all else ())]))
+
+
+def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> list[str]:
+    """What is allowed, but probably not meant."""
+    steps = [step for _, step in profile.steps()]
+    powered = [step.power for step in steps if step.power]
+    notes = []
+    if not powered and any(step.voltage for step in steps):
+        notes.append("a voltage is set, but no step says power: on")
+    if rig is None:
+        return notes
+    for name, criteria in profile.spec.measure.items():
+        brief = (
+            isinstance(p, PowerCycle) and p.on_for <= criteria.settle and not p.otherwise for p in powered
+        )
+        if "supply" in rig.instruments and needs_power(criteria, rig.groups[name]) and all(brief):
+            notes.append(f"{name} is never judged, since power never stays on for its settling time")
+    periods = [step.vibration.period for step in steps if isinstance(step.vibration, Modulation)]
+    if periods and min(periods) < 4 * rig.spec.tick:
+        notes.append(f"a tick of {rig.spec.tick:g} s is too coarse to follow a {min(periods):g} s modulation")
+    for name, wired in rig.instruments.items():
+        if today and wired.calibration_due and wired.calibration_due < today:
+            notes.append(f"the calibration of {name} was due on {wired.calibration_due}")
+    return notes

@@ -1,0 +1,125 @@
+"""A profile says what to do."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from daq.profile import builtin
+from daq.profile.criteria import Criteria
+from daq.profile.models import ModelSpec, Use, build_models
+from daq.profile.program import Instruction, lay_out, written_steps
+from daq.profile.steps import Band, Items, Step, Text, Tolerance
+from daq.reliability.exposure import Model
+from drivers.settings import quantity as q
+from drivers.settings.source import Source
+from drivers.settings.spec import Name, Spec, Where, unknown
+
+TEST_TIME = "test"
+
+
+class HazardSpec(Spec):
+    confidence: Annotated[q.Percent, Field(ge=50, le=99.9)] = 90.0
+    assumed_shape: Annotated[float, Field(ge=0.05, le=20)] = 1.0
+
+
+class ProfileSpec(Spec):
+    name: Name
+    description: Text | None = None
+    product: Name | None = None
+    simulated_rig: Name | None = None
+    control: Literal["air", "product"] = "air"
+    tolerance: Band = Tolerance()
+    timeout: q.Interval | None = None
+    dew_guard: bool = True
+    max_outage: q.Duration = 3600.0
+    record_every: q.Interval = 10.0
+    self_heating: q.TemperatureSpan = 0.0
+    service_life: q.Interval | None = None
+    use: Use | None = None
+    models: dict[Name, ModelSpec] = Field(default_factory=dict)
+    hazard: HazardSpec = HazardSpec()
+    measure: dict[Name, Criteria] = Field(default_factory=dict)
+    steps: Items
+
+
+@dataclass(frozen=True)
+class Profile:
+    source: Source
+    spec: ProfileSpec
+    models: Mapping[str, Model]
+    program: tuple[Instruction, ...]
+    proof: int = 1  # how many times over a proof of screen runs it
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def product(self) -> str:
+        return self.spec.product or self.spec.name
+
+    def steps(self) -> Iterator[tuple[Where, Step]]:
+        """Each step once, as written."""
+        return ((where, item) for where, item in written_steps(self.spec.steps) if isinstance(item, Step))
+
+
+def stress_fingerprint(source: Source) -> str:
+    """Equal for two profiles that apply the same stresses, whatever their comments and layout."""
+    return json.dumps([source.data.get("control", "air"), source.data.get("steps")], sort_keys=True)
+
+
+def load_profile(name_or_path: str | Path, proof: int = 1) -> Profile:
+    return profile_from(Source.read(builtin.find(name_or_path)), proof)
+
+
+def profile_from(source: Source, proof: int = 1) -> Profile:
+    spec = source.validate(ProfileSpec, source.data)
+    models = build_models(source, spec.use, spec.models)
+    profile = Profile(source, spec, models, lay_out(source, spec.steps, proof), proof)
+    _check_stop_rules(profile)
+    _check_order(profile)
+    return profile
+
+
+def _check_stop_rules(profile: Profile) -> None:
+    judges_units = profile.spec.measure or any(step.test or step.inspect for _, step in profile.steps())
+    for where, item in written_steps(profile.spec.steps):
+        if item.back_off and (item.back_off.ladders() or item.back_off.until):
+            raise profile.source.error(
+                (*where, "back_off"), "a back-off is one plain step; remove its levels or until"
+            )
+        if (until := item.until) is None:
+            continue
+        at = (*where, "until")
+        if until.model and until.model not in profile.models:
+            raise profile.source.error((*at, "model"), unknown("model", until.model, profile.models))
+        if until.time_base and until.time_base not in (bases := [TEST_TIME, *profile.models]):
+            raise profile.source.error((*at, "time_base"), unknown("time base", until.time_base, bases))
+        if until.destroyed and not item.back_off:
+            raise profile.source.error(
+                (*at, "destroyed"), "only a back-off shows what is destroyed; add back_off"
+            )
+        if not judges_units and (
+            until.failures or until.failure_free or until.hazard_slope or until.destroyed
+        ):
+            raise profile.source.error(
+                at, "this rule counts failures, but nothing is judged; add measure or a test"
+            )
+
+
+def _check_order(profile: Profile) -> None:
+    """Nothing may run at a level that the instrument happens to hold from before."""
+    has_voltage = has_temperature = False
+    for where, step in profile.steps():
+        has_voltage |= step.voltage is not None
+        has_temperature |= step.temperature is not None
+        if step.power and not has_voltage:
+            raise profile.source.error(
+                (*where, "power"), "power comes on with no voltage set; add one, like voltage: 48 V"
+            )
+        if isinstance(step.humidity, float) and not has_temperature:
+            raise profile.source.error((*where, "humidity"), "humidity is set with no temperature; add one")

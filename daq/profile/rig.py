@@ -1,0 +1,157 @@
+"""A rig says what is wired where."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from daq.profile.channels import GroupSpec, SensorsSpec, WiredGroup, check_sensors, wire_groups
+from daq.profile.ranges import Names
+from daq.profile.safety import Interlock, Limits, LinkPolicy, ProductControl, SafeState
+from daq.profile.simulation import SimulationSpec
+from drivers.catalog import Driver, find_driver
+from drivers.roles import Abilities
+from drivers.settings import quantity as q
+from drivers.settings.source import Source
+from drivers.settings.spec import Name, Spec, Where, unknown
+
+ROLES = ("chamber", "table", "supply", "load")
+ROOM_C = 25.0
+
+
+class InstrumentSpec(Spec):
+    """The keys beyond these are the driver's."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    calibration_due: date | None = None
+
+
+class FunctionalTest(Spec):
+    command: Annotated[tuple[str, ...], Field(min_length=1)]
+    timeout: q.Interval = 60.0
+    result: Literal["status", "json"] = "status"
+    per_unit: bool = False
+
+
+class RigSpec(Spec):
+    station: Name
+    tick: Annotated[q.Interval, Field(ge=0.1, le=3600)] = 1.0
+    limits: Limits = Limits()
+    instruments: Annotated[dict[Name, InstrumentSpec], Field(min_length=1)]
+    sensors: SensorsSpec = SensorsSpec()
+    channels: dict[Name, GroupSpec] = Field(default_factory=dict)
+    slots: Names = ()
+    tests: dict[Name, FunctionalTest] = Field(default_factory=dict)
+    interlocks: tuple[Interlock, ...] = ()
+    links: LinkPolicy = LinkPolicy()
+    product_control: ProductControl = ProductControl()
+    safe: SafeState = SafeState()
+    simulation: SimulationSpec | None = None
+
+
+@dataclass(frozen=True)
+class Wired:
+    driver_name: str
+    driver: Driver
+    settings: Any
+    abilities: Abilities
+    calibration_due: date | None
+
+
+@dataclass(frozen=True)
+class Rig:
+    source: Source
+    spec: RigSpec
+    instruments: Mapping[str, Wired]
+    groups: Mapping[str, WiredGroup]
+
+    @property
+    def chamber(self) -> Abilities:
+        """What the chamber can do: nothing, where there is none."""
+        wired = self.instruments.get("chamber")
+        return wired.abilities if wired else Abilities(frozenset())
+
+    @property
+    def senses_product(self) -> bool:
+        return self.chamber.product_sensor or self.spec.sensors.product is not None
+
+    @property
+    def senses_humidity(self) -> bool:
+        return self.chamber.humidity or self.spec.sensors.humidity is not None
+
+    @property
+    def safe_temperature(self) -> float:
+        if self.spec.safe.temperature is not None:
+            return self.spec.safe.temperature
+        low, high = self.spec.limits.temperature or (ROOM_C, ROOM_C)
+        return min(max(ROOM_C, low), high)
+
+
+def load_rig(path: str | Path) -> Rig:
+    return rig_from(Source.read(Path(path)))
+
+
+def rig_from(source: Source) -> Rig:
+    spec = source.validate(RigSpec, source.data)
+    instruments = {name: _wire(source, name, entry) for name, entry in spec.instruments.items()}
+    abilities = {name: wired.abilities for name, wired in instruments.items()}
+    check_sensors(source, spec.sensors, abilities)
+    rig = Rig(source, spec, instruments, wire_groups(source, spec.channels, abilities, spec.sensors))
+    _check_safe_state(rig)
+    for index, interlock in enumerate(spec.interlocks):
+        _check_interlock(rig, interlock, ("interlocks", index))
+    return rig
+
+
+def _wire(source: Source, name: str, entry: InstrumentSpec) -> Wired:
+    where = ("instruments", name)
+    try:
+        driver = find_driver(entry.driver, Path(source.name).parent)
+    except ValueError as error:
+        raise source.error((*where, "driver"), str(error)) from None
+    settings = source.validate(driver.settings, entry.model_extra, where)
+    abilities = driver.abilities(settings)
+    roles = " or ".join(sorted(abilities.roles))
+    if name in ROLES and name not in abilities.roles:
+        raise source.error((*where, "driver"), f"{entry.driver} is a {roles}, not a {name}; choose another")
+    if name not in ROLES and not abilities.roles & {"meter", "switch"}:
+        raise source.error(
+            where, f"a {roles} takes setpoints only under that name; call it {roles}, not {name!r}"
+        )
+    return Wired(entry.driver, driver, settings, abilities, entry.calibration_due)
+
+
+def _check_safe_state(rig: Rig) -> None:
+    limits = rig.spec.limits.temperature
+    if limits and not limits[0] <= rig.safe_temperature <= limits[1]:
+        raise rig.source.error(
+            ("safe", "temperature"), "the safe temperature is beyond the limits; move it inside"
+        )
+    for name in rig.spec.safe.outputs:
+        if name not in rig.chamber.outputs:
+            raise rig.source.error(("safe", "outputs", name), unknown("output", name, rig.chamber.outputs))
+
+
+def _check_interlock(rig: Rig, interlock: Interlock, where: Where) -> None:
+    """An interlock that can never trip is worse than none."""
+    if interlock.name is not None and interlock.name not in rig.chamber.inputs:
+        raise rig.source.error((*where, "name"), unknown("chamber input", interlock.name, rig.chamber.inputs))
+    needs = {
+        "product": ("a product sensor", rig.senses_product),
+        "humidity": ("a humidity sensor", rig.senses_humidity),
+        "condensation": ("a humidity sensor", rig.senses_humidity),
+        "vibration": ("a table", "table" in rig.instruments or rig.spec.sensors.vibration is not None),
+        "table-fault": ("a table", "table" in rig.instruments),
+        "current": ("a supply", "supply" in rig.instruments),
+        "load": ("a load", "load" in rig.instruments),
+    }
+    what, present = needs.get(interlock.watch, ("a chamber", "chamber" in rig.instruments))
+    if not present:
+        raise rig.source.error(
+            (*where, "watch"), f"watching {interlock.watch} needs {what}; add one to the rig"
+        )

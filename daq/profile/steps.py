@@ -1,0 +1,257 @@
+"""The steps of a profile, as written."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from drivers.settings import quantity as q
+from drivers.settings.spec import Misplaced, Name, Spec, unknown
+
+MAX_REPEAT = 100_000
+MAX_LEVELS = 1000
+SHORTEST_PERIOD_S = 1.0
+EACH_LEVEL = "each level"
+
+_STAGES = {
+    "heating": ("heating",),
+    "cooling": ("cooling",),
+    "ramps": ("heating", "cooling"),
+    "dwell": ("dwell",),
+    "dwells": ("dwell",),
+}
+
+
+def _stages(names: Any) -> frozenset[str]:
+    listed = [str(name) for name in (names if isinstance(names, list) else [names])]
+    for name in listed or [""]:
+        if name not in _STAGES:
+            raise ValueError(unknown("part of a step", name, _STAGES))
+    return frozenset(stage for name in listed for stage in _STAGES[name])
+
+
+Stages = Annotated[frozenset[str], PlainValidator(_stages)]
+ALWAYS = frozenset({"heating", "cooling", "dwell"})
+
+
+class _OnOffCycle(Spec):
+    on_for: q.Interval
+    off_for: q.Interval
+    during: Stages = ALWAYS
+
+    @model_validator(mode="after")
+    def _slow_enough(self) -> Self:
+        if self.on_for + self.off_for < SHORTEST_PERIOD_S or min(self.on_for, self.off_for) < 0.1:
+            raise ValueError("on_for and off_for must each be 0.1 s or more, and together 1 s or more")
+        return self
+
+
+class PowerCycle(_OnOffCycle):
+    otherwise: bool = False
+
+
+class LoadCycle(_OnOffCycle):
+    high: q.Current
+    low: q.Current = 0.0
+
+
+class Modulation(Spec):
+    high: q.Vibration
+    low: q.Vibration = 0.0
+    period: q.Interval
+    shape: Literal["square", "triangle", "sine"] = "triangle"
+    during: Stages = ALWAYS
+
+    @model_validator(mode="after")
+    def _sensible(self) -> Self:
+        if self.low > self.high:
+            raise Misplaced("low is above high; swap them", "low")
+        if self.period < SHORTEST_PERIOD_S:
+            raise Misplaced("period must be 1 s or more", "period")
+        return self
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values of `{from, to, by}`. The last is `to`, even where `by` does not divide the way."""
+
+    values: tuple[float, ...]
+
+
+class _Ladder(Spec):
+    first: Any = Field(alias="from")
+    to: Any
+    by: Any
+
+
+def _levels(data: Any, dimension: q.Dimension, step: q.Dimension) -> Levels:
+    ladder = _Ladder.model_validate(data)
+    first, last = q.parse(ladder.first, dimension), q.parse(ladder.to, dimension)
+    by = abs(q.parse(ladder.by, step))
+    if dimension is not q.TEMPERATURE and min(first, last) < 0:
+        raise ValueError("must not be negative")
+    if by == 0 or abs(last - first) / by >= MAX_LEVELS:
+        raise Misplaced(f"by: gives more than the limit of {MAX_LEVELS} levels; take larger steps", "by")
+    count = math.ceil(abs(last - first) / by - 1e-9)
+    return Levels((*(round(first + math.copysign(by, last - first) * n, 9) for n in range(count)), last))
+
+
+def _setting(
+    dimension: q.Dimension, *, step: q.Dimension | None = None, pattern: type[Spec] | None = None
+) -> PlainValidator:
+    """A quantity, a ladder of levels or, where there is one, the pattern that varies it in time."""
+
+    def read(data: Any) -> float | Levels | Spec:
+        if isinstance(data, dict):
+            if pattern is None or data.keys() & {"from", "to", "by"}:
+                return _levels(data, dimension, step or dimension)
+            return pattern.model_validate(data)
+        if pattern is not None and str(data).lower() == "off":
+            return 0.0
+        value = q.parse(data, dimension)
+        if value < 0 and dimension is not q.TEMPERATURE:
+            raise ValueError("must not be negative")
+        return value
+
+    return PlainValidator(read)
+
+
+def _power(data: Any) -> bool | PowerCycle:
+    if isinstance(data, dict):
+        return PowerCycle.model_validate(data)
+    word = str(data).lower()
+    if word not in ("on", "off", "true", "false"):
+        raise ValueError("needs on, off, or a cycle like {on_for: 60 s, off_for: 10 s}")
+    return word in ("on", "true")
+
+
+def _humidity(data: Any) -> float | Literal["off"]:
+    if str(data).lower() == "off":
+        return "off"
+    if not 0 < (percent := q.parse(data, q.HUMIDITY)) <= 100:
+        raise ValueError("must be above 0 and at most 100 %RH, or off")
+    return percent
+
+
+_SLOPE = q.Dimension("hazard slope", "6e-6 /h2", {"/h2": 1.0, "/h^2": 1.0, "/h²": 1.0})
+
+
+class Until(Spec):
+    """Ends a dwell or a repeat early, once any of its rules is met."""
+
+    equivalent: q.Interval | None = None
+    model: Name | None = None
+    failure_free: q.Interval | None = None
+    failures: Annotated[int, Field(ge=1)] | None = None
+    destroyed: Annotated[int, Field(ge=1)] | None = None
+    hazard_slope: Annotated[float, q.measured_in(_SLOPE), q.ABOVE_ZERO] | None = None
+    time_base: Name | None = None
+    at_least: q.Duration = 0.0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.equivalent or self.failure_free or self.failures or self.destroyed or self.hazard_slope):
+            raise ValueError("needs a rule: equivalent, failure_free, failures, destroyed or hazard_slope")
+        if (self.equivalent is None) != (self.model is None):
+            raise ValueError("equivalent and model go together, like {equivalent: 15 d, model: solder}")
+        if (self.hazard_slope is None) != (self.time_base is None):
+            raise ValueError("hazard_slope and time_base go together; time_base is test or a model's name")
+        if self.hazard_slope and not self.at_least:
+            raise ValueError("hazard_slope needs a minimum duration; add at_least")
+        return self
+
+
+class Tolerance(Spec):
+    temperature: Annotated[q.TemperatureSpan, q.ABOVE_ZERO] = 2.0
+    humidity: Annotated[q.Humidity, q.ABOVE_ZERO] = 5.0
+    vibration: Annotated[q.Percent, q.ABOVE_ZERO] = 20.0
+    voltage: Annotated[q.Percent, q.ABOVE_ZERO] = 10.0
+
+
+Band = Annotated[
+    Tolerance, BeforeValidator(lambda data: {"temperature": data} if isinstance(data, str) else data)
+]
+Text = Annotated[str, Field(min_length=1, max_length=2000)]
+
+
+class Step(Spec):
+    """Goes to its conditions, then dwells. None: as it was."""
+
+    name: Name | None = None
+    temperature: Annotated[float | Levels | None, _setting(q.TEMPERATURE, step=q.TEMPERATURE_SPAN)] = None
+    rate: q.RampRate | None = None
+    ramp: q.Interval | None = None
+    humidity: Annotated[float | Literal["off"] | None, PlainValidator(_humidity)] = None
+    vibration: Annotated[float | Levels | Modulation | None, _setting(q.VIBRATION, pattern=Modulation)] = None
+    voltage: Annotated[float | Levels | None, _setting(q.VOLTAGE)] = None
+    power: Annotated[bool | PowerCycle | None, PlainValidator(_power)] = None
+    load: Annotated[float | Levels | LoadCycle | None, _setting(q.CURRENT, pattern=LoadCycle)] = None
+    outputs: dict[Name, bool] = Field(default_factory=dict)
+    judge: bool | None = None
+    pressure_below: q.Pressure | None = None
+    dwell: q.Duration = 0.0
+    guaranteed: bool = True
+    tolerance: Band | None = None
+    timeout: q.Interval | None = None
+    until: Until | None = None
+    back_off: "Step | None" = None
+    scan: bool = False
+    test: Name | None = None
+    prompt: Text | None = None
+    inspect: Text | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("a step is empty; give it a condition or a dwell")
+        if self.rate and self.ramp:
+            raise Misplaced("a step has a rate or a ramp time, not both; remove one", "ramp")
+        for key in ("rate", "ramp"):
+            if getattr(self, key) and self.temperature is None:
+                raise Misplaced(f"{key} needs a temperature in the same step; add one", key)
+        if self.until and not self.dwell:
+            raise Misplaced("until needs a dwell, which is the longest that it may take; add one", "until")
+        if self.until and not self.ladders() and self.until.at_least > self.dwell:
+            raise Misplaced("at_least is longer than the dwell; shorten it", "until", "at_least")
+        if self.back_off and not self.ladders():
+            raise Misplaced("back_off needs levels, like {from: 10 C, to: -60 C, by: 10 K}", "back_off")
+        return self
+
+    def ladders(self) -> dict[str, Levels]:
+        settings = {key: getattr(self, key) for key in ("temperature", "vibration", "voltage", "load")}
+        return {key: value for key, value in settings.items() if isinstance(value, Levels)}
+
+    def at_level(self, level: int) -> "Step":
+        ladders = self.ladders()
+        return (
+            self.model_copy(update={key: ladders[key].values[level] for key in ladders}) if ladders else self
+        )
+
+
+def _count(data: Any) -> int | None:
+    if data == EACH_LEVEL:
+        return None
+    text = str(data)
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= MAX_REPEAT):
+        raise ValueError(f"needs a whole number from 1 to the limit of {MAX_REPEAT}, or {EACH_LEVEL!r}")
+    return int(text)
+
+
+def _item(data: Any) -> "Step | Repeat":
+    kind: Callable[[Any], Step | Repeat] = Step.model_validate
+    if isinstance(data, dict) and data.keys() & {"repeat", "steps"}:
+        kind = Repeat.model_validate
+    return kind(data)
+
+
+class Repeat(Spec):
+    name: Name | None = None
+    repeat: Annotated[int | None, PlainValidator(_count)]  # None: once for each level of its steps
+    steps: "Items"
+    until: Until | None = None
+    back_off: Step | None = None
+
+
+Items = Annotated[tuple[Annotated[Step | Repeat, PlainValidator(_item)], ...], Field(min_length=1)]

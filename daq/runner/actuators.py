@@ -1,0 +1,252 @@
+"""One worker for each instrument that the control loop reads or sets, so that none waits for another.
+
+A worker is told what is wanted, not what to do: it sets whatever differs from what it has seen confirmed,
+and forgets a confirmation when a reading contradicts it. That alone restores an instrument that rebooted.
+"""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Generic, TypeVar
+
+from daq.control.demand import Demand
+from daq.errors import InstrumentError
+from daq.profile.channels import SensorSpec
+from daq.runner.clock import Clock
+from daq.runner.scanning import read_sensor
+from drivers.roles import (
+    Abilities,
+    Chamber,
+    ChamberReading,
+    Instrument,
+    PowerReading,
+    PowerStage,
+    Table,
+    TableReading,
+)
+
+Reading = TypeVar("Reading")
+
+# Some controllers hold whole degrees and whole percent.
+SETPOINT_RESOLUTION = 0.6
+
+
+def _differs(found: float | None, wanted: float | None, within: float) -> bool:
+    if found is None or wanted is None:
+        return found != wanted
+    return abs(found - wanted) > within
+
+
+class Actuator(Generic[Reading]):
+    def __init__(self, name: str, clock: Clock) -> None:
+        self.name = name
+        self.reading: Reading | None = None
+        self.read_at = -math.inf
+        self.applied: dict[str, Any] = {}
+        self.strays: list[str] = []  # settings found changed, for the plant to report
+        self.busy_since: float | None = None
+        self.job: asyncio.Task[None] | None = None
+        self.stopped = False
+        self._clock = clock
+        self._wanted: Mapping[str, Any] = {}
+        self._errors: dict[str, str] = {}
+        self._failing_since: float | None = None
+        self._blocked = False
+        self._polling = self._poll_owed = False
+
+    async def _read(self) -> Reading | None:
+        raise NotImplementedError
+
+    async def _set(self, key: str, value: Any) -> None:
+        raise NotImplementedError
+
+    def _settings(self, demand: Demand) -> dict[str, Any]:
+        """In the order in which they must be made."""
+        return {}
+
+    def _contradicted(self, reading: Reading) -> Iterator[str]:
+        yield from ()
+
+    def trouble(self, patience_s: float) -> tuple[float, str] | None:
+        """Since when, and why, it has not been working. A call that hangs counts too."""
+        if self._failing_since is not None:
+            return self._failing_since, next(iter(self._errors.values()))
+        if self.busy_since is not None and self._clock.now() - self.busy_since > patience_s:
+            return self.busy_since, "no answer yet"
+        return None
+
+    def want(self, demand: Demand) -> None:
+        self._wanted = self._settings(demand)
+
+    def _next_change(self) -> tuple[str, Any] | None:
+        changes = ((key, value) for key, value in self._wanted.items() if self.applied.get(key, ...) != value)
+        return None if self.stopped else next(changes, None)
+
+    def start(self, *, poll: bool, done: Callable[[], None]) -> None:
+        """A poll only reads. A change that failed waits for the next poll before it is tried again."""
+        # A poll that finds another under way is not owed: reads and writes must take turns.
+        self._poll_owed |= poll and not self._polling
+        if self.busy_since is None and (self._poll_owed or (self._next_change() and not self._blocked)):
+            poll, self._poll_owed = self._poll_owed, False
+            self.busy_since, self._polling = self._clock.now(), poll
+            self.job = self._clock.spawn(self._work(poll, done))
+
+    async def _work(self, poll: bool, done: Callable[[], None]) -> None:
+        kind = "read" if poll else "write"
+        try:
+            await (self._poll() if poll else self._apply())
+            self._errors.pop(kind, None)
+        except InstrumentError as error:
+            self._errors[kind] = error.problem
+            self.reading = None if poll else self.reading
+        finally:
+            if self._next_change() is None:
+                self._errors.pop("write", None)
+            self._blocked = not poll and "write" in self._errors
+            began, self.busy_since, self._polling = self.busy_since, None, False
+            known = began if self._failing_since is None else self._failing_since
+            self._failing_since = known if self._errors else None
+            done()
+
+    async def _poll(self) -> None:
+        self.reading = reading = await self._read()
+        self.read_at = self._clock.now()
+        for key in list(self._contradicted(reading)) if reading is not None else ():
+            if key in self.applied:
+                self._forget(key)
+                self.strays.append(key)
+
+    async def _apply(self) -> None:
+        for _ in self._wanted:  # bounded, or a ramp would keep a slow controller from ever being read
+            if (change := self._next_change()) is None:
+                break
+            key, value = change
+            self._forget(key)
+            await self._set(key, value)
+            self.applied[key] = value
+            self.busy_since = self._clock.now()
+
+    def _forget(self, key: str) -> None:
+        self.applied.pop(key, None)
+
+
+class ChamberActuator(Actuator[ChamberReading]):
+    def __init__(self, chamber: Chamber, abilities: Abilities, cascade: bool, clock: Clock) -> None:
+        super().__init__("chamber", clock)
+        self._chamber, self._abilities, self._cascade = chamber, abilities, cascade
+
+    async def _read(self) -> ChamberReading:
+        return await self._chamber.read_chamber()
+
+    def _settings(self, demand: Demand) -> dict[str, Any]:
+        settings: dict[str, Any] = {}
+        if self._abilities.humidity and demand.humidity is None:
+            settings["humidity"] = None
+        if demand.temperature is not None:
+            if self._abilities.product_control:
+                settings["product control"] = self._cascade
+            settings["temperature"] = round(demand.temperature, 1)
+            settings["run switch"] = True
+        if demand.humidity is not None:
+            settings["humidity"] = demand.humidity
+        return settings | {f"output {name}": on for name, on in demand.outputs.items()}
+
+    async def _set(self, key: str, value: Any) -> None:
+        setters: dict[str, Callable[[Any], Any]] = {
+            "temperature": self._chamber.set_temperature,
+            "humidity": self._chamber.set_humidity,
+            "product control": self._chamber.set_product_control,
+            "run switch": self._chamber.set_running,
+        }
+        await (
+            setters[key](value)
+            if key in setters
+            else self._chamber.set_output(key.removeprefix("output "), value)
+        )
+
+    def _contradicted(self, reading: ChamberReading) -> Iterator[str]:
+        if _differs(reading.setpoint, self.applied.get("temperature"), SETPOINT_RESOLUTION):
+            yield "temperature"
+            self._forget("product control")  # it cannot be read, and a reboot loses both
+        if _differs(reading.humidity_setpoint, self.applied.get("humidity"), SETPOINT_RESOLUTION):
+            yield "humidity"
+        if reading.running is False:
+            yield "run switch"
+        for name, on in reading.outputs.items():
+            if self.applied.get(f"output {name}") != on:
+                yield f"output {name}"
+
+
+class TableActuator(Actuator[TableReading]):
+    def __init__(self, table: Table, clock: Clock) -> None:
+        super().__init__("table", clock)
+        self._table = table
+
+    async def _read(self) -> TableReading:
+        return await self._table.read_table()
+
+    def _settings(self, demand: Demand) -> dict[str, Any]:
+        return {"vibration": math.floor(demand.vibration * 100 + 1e-6) / 100}
+
+    async def _set(self, key: str, value: Any) -> None:
+        await self._table.set_vibration(value)
+
+    def _contradicted(self, reading: TableReading) -> Iterator[str]:
+        if _differs(reading.setpoint, self.applied.get("vibration"), SETPOINT_RESOLUTION):
+            yield "vibration"
+
+
+class PowerActuator(Actuator[PowerReading]):
+    """A supply or a load."""
+
+    def __init__(self, name: str, stage: PowerStage, clock: Clock) -> None:
+        super().__init__(name, clock)
+        self.stage = stage
+        self.changes = 0  # grows whenever the output may have moved
+        self.steady_since: float | None = None  # while it is known to be on at its level
+
+    def steady_for(self, seconds: float, at: float) -> bool:
+        return self.steady_since is not None and at >= self.steady_since + seconds
+
+    async def _read(self) -> PowerReading:
+        return await self.stage.read_power()
+
+    def _settings(self, demand: Demand) -> dict[str, Any]:
+        level, on = (
+            (demand.voltage, demand.power) if self.name == "supply" else (demand.load, demand.load > 0)
+        )
+        return {"level": level, "output": True} if on else {"output": False}
+
+    async def _set(self, key: str, value: Any) -> None:
+        await (self.stage.set_level(value) if key == "level" else self.stage.set_enabled(value))
+        if (value if key == "output" else self.applied.get("output")) and (
+            key == "level" or "level" in self.applied
+        ):
+            self.steady_since = self._clock.now()
+
+    def _forget(self, key: str) -> None:
+        super()._forget(key)
+        self.changes += 1
+        self.steady_since = None
+
+    def _contradicted(self, reading: PowerReading) -> Iterator[str]:
+        level = self.applied.get("level")
+        if (
+            level is not None
+            and reading.setpoint is not None
+            and _differs(reading.setpoint, level, 0.02 * level + 0.06)
+        ):
+            yield "level"
+        if reading.on != self.applied.get("output"):
+            yield "output"
+
+
+class SensorReader(Actuator[float]):
+    def __init__(
+        self, name: str, sensor: SensorSpec, instruments: Mapping[str, Instrument], clock: Clock
+    ) -> None:
+        super().__init__(name, clock)
+        self._sensor, self._instruments = sensor, instruments
+
+    async def _read(self) -> float | None:
+        return await read_sensor(self._sensor, self._instruments)

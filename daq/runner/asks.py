@@ -1,0 +1,146 @@
+"""Does what the stepper waits for: a fresh scan, a functional test, or the operator's answer."""
+
+import asyncio
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from daq.control.stepper import Stepper
+from daq.errors import InputError
+from daq.profile.program import Ask
+from daq.records import Conditions, Event, Json
+from daq.runner.actuators import PowerActuator
+from daq.runner.bench import Bench
+from daq.runner.findings import Findings
+from daq.runner.functional import Tester, TestResult
+from daq.runner.journal import Journal
+from daq.runner.scans import Scans
+from drivers.settings.spec import unknown
+
+_POWER_UP_S = 2.0
+
+
+class Asks:
+    def __init__(
+        self,
+        bench: Bench,
+        stepper: Stepper,
+        scans: Scans,
+        findings: Findings,
+        journal: Journal,
+        supply: PowerActuator | None,
+        wake: Callable[[], None],
+    ) -> None:
+        self._bench, self._stepper, self._scans, self._findings = bench, stepper, scans, findings
+        self._journal, self._supply, self._wake = journal, supply, wake
+        self._begun: int | None = None  # the program index of the ask under way
+        self._tester: Tester | None = None
+        self._job: asyncio.Task[TestResult] | None = None
+        self._supply_changes = 0
+
+    @property
+    def prompt(self) -> Json | None:
+        ask = self._stepper.asking
+        if ask is None or ask.kind not in ("prompt", "inspect"):
+            return None
+        return {"id": self._stepper.place.index, "text": ask.text, "judges": ask.kind == "inspect"}
+
+    def serve(self, seen: Conditions) -> bool:
+        """True when the stepper may go on."""
+        ask, index = self._stepper.asking, self._stepper.place.index
+        if ask is None:
+            return False
+        if self._begun != index:
+            self.cancel()
+            self._begun = index if self._begin(ask, seen) else None
+        if ask.kind == "scan" and self._scans.answered:
+            return self._done()
+        if ask.kind == "test" and self._job and self._job.done():
+            return self._end_test(ask, self._job.result(), seen)
+        return False
+
+    def _done(self) -> bool:
+        self._begun = None
+        self._stepper.answer()
+        return True
+
+    def _begin(self, ask: Ask, seen: Conditions) -> bool:
+        if ask.kind == "scan":
+            self._scans.ask()
+        elif ask.kind == "test":
+            return self._begin_test(ask.text, seen)
+        else:
+            self._journal.add(
+                Event("prompt", f"waiting for the operator: {ask.text}", "warning", self.prompt or {})
+            )
+        return True
+
+    def _begin_test(self, name: str, seen: Conditions) -> bool:
+        supply, clock, rig = self._supply, self._bench.clock, self._bench.rig
+        if supply and self._stepper.held("power") and not supply.steady_for(_POWER_UP_S, clock.now()):
+            return False
+        self._supply_changes = supply.changes if supply else 0
+        about = {
+            "RUN": self._journal.writer.run_id,
+            "STEP": seen.step,
+            "CYCLE": seen.cycle,
+            "AIR_C": seen.air_c,
+        }
+        environment = {
+            f"STRESSRIG_{key}": "" if value is None else str(value) for key, value in about.items()
+        }
+        self._tester = Tester(rig.spec.tests[name], Path(rig.source.name).parent, environment)
+        self._job = clock.spawn(asyncio.to_thread(self._tester.run, self._findings.units))
+        self._job.add_done_callback(lambda _: self._wake())
+        return True
+
+    def _end_test(self, ask: Ask, result: TestResult, seen: Conditions) -> bool:
+        self._job = self._tester = None
+        if self._supply and self._supply.changes != self._supply_changes:
+            self._begun = None
+            self._journal.add(
+                Event("test", f"{ask.text} will be run again, as power changed during it", "warning")
+            )
+            return False
+        self._record(ask.text, result, seen)
+        return self._done()
+
+    def _record(self, test: str, result: TestResult, seen: Conditions) -> None:
+        verdicts = list(result.passed.values())
+        counts = {
+            "passed": verdicts.count(True),
+            "failed": verdicts.count(False),
+            "no_result": verdicts.count(None),
+        }
+        words = (
+            ", ".join(f"{count} {key.replace('_', ' ')}" for key, count in counts.items() if count)
+            or "no units"
+        )
+        message = f"{test}: {words}" + (f" ({result.note})" if result.note else "")
+        self._journal.add(
+            Event("test", message, "warning" if counts["no_result"] else "info", {"test": test, **counts})
+        )
+        self._findings.add_test(test, result.passed, result.note, seen)
+
+    def answer(self, who: str, failed: Collection[str], seen: Conditions) -> None:
+        """`failed` holds the serial numbers or slots of units that did not pass an inspection."""
+        if (prompt := self.prompt) is None:
+            raise InputError("nothing is waiting for an answer")
+        if failed and not prompt["judges"]:
+            raise InputError("this prompt only asks to go on; answer it with no units")
+        units = self._findings.units
+        slot_of = {slot: slot for slot in units} | {serial: slot for slot, serial in units.items()}
+        for name in failed:
+            if name not in slot_of:
+                raise InputError(unknown("unit", name, list(units.values())[:50]))
+        self._journal.add(Event("answer", f"{who} answered: {prompt['text']}", data={"who": who}))
+        if prompt["judges"]:
+            failed_slots = {slot_of[name] for name in failed}
+            result = TestResult({slot: slot not in failed_slots for slot in units}, f"as judged by {who}")
+            self._record("inspection", result, seen)
+        self._done()
+
+    def cancel(self) -> None:
+        """Whatever was under way begins again when it is next served."""
+        if self._tester:
+            self._tester.stop()
+        self._begun = self._tester = self._job = None

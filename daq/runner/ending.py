@@ -1,0 +1,75 @@
+"""How a run ended, and the result that follows from it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Literal
+
+from daq.control.limit_search import LimitSearch
+from daq.profile.profile import Profile
+from daq.records import Json, Outcome, UnitResult
+from daq.words import counted
+
+
+@dataclass(frozen=True)
+class Ending:
+    # shutdown is a signal or the PC going down; fault is an instrument, the disk or a bug of ours
+    by: Literal["completion", "operator", "shutdown", "outage", "interlock", "timeout", "fault"]
+    reason: str
+
+    @property
+    def resumable(self) -> bool:
+        return self.by not in ("completion", "operator", "outage")
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: Json
+    units: Sequence[UnitResult]
+
+    @property
+    def outcome(self) -> Outcome:
+        outcome: Outcome = self.summary["outcome"]
+        return outcome
+
+    def to_json(self) -> Json:
+        return self.summary | {"units": [asdict(unit) for unit in self.units]}
+
+
+def final_units(units: Sequence[UnitResult], skipped: Sequence[str], limits: LimitSearch) -> list[UnitResult]:
+    """A unit has passed the profile only if it had all of it."""
+    final = []
+    for unit in units:
+        if skipped and unit.verdict == "pass":
+            unit = replace(unit, verdict="incomplete", reason=f"the profile was cut short: {skipped[0]}")
+        found = limits.of_slot(unit.slot)
+        final.append(replace(unit, details=unit.details | {"limits": found}) if found else unit)
+    return final
+
+
+def outcome_of(ending: Ending, units: Sequence[UnitResult], is_safe: bool) -> tuple[Outcome, str]:
+    verdicts = [unit.verdict for unit in units]
+    if not is_safe:
+        return "error", f"{ending.reason}; the rig could not be made safe"
+    if ending.by != "completion":
+        return "error" if ending.by == "fault" else "aborted", ending.reason
+    if failed := verdicts.count("fail"):
+        return "failed", f"{failed} of {counted(len(units), 'unit')} failed"
+    if incomplete := verdicts.count("incomplete"):
+        return "error", f"no verdict for {incomplete} of {counted(len(units), 'unit')}"
+    return "passed", f"every unit passed ({len(units)})" if units else "finished, with no units to judge"
+
+
+def proof_of_screen(profile: Profile, outcome: Outcome, equivalent_hours: Json) -> Json:
+    """By Miner's rule, units that survive n screens lose at most 1/n of their life to one."""
+    screens, life_s = profile.proof, profile.spec.service_life
+    complete = outcome in ("passed", "failed")
+    per_screen = {name: hours / screens for name, hours in equivalent_hours.items()} if complete else {}
+    return {
+        "screens": screens,
+        "proven": outcome == "passed",
+        "life_used_at_most": 1 / screens if outcome == "passed" else None,
+        "equivalent_hours_per_screen": per_screen,
+        "share_of_service_life": {name: hours * 3600 / life_s for name, hours in per_screen.items()}
+        if life_s
+        else {},
+    }

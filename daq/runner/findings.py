@@ -1,0 +1,106 @@
+"""What a run has found so far: verdicts, exposure and hazard. It is the stop rules' `Progress`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from daq.measure import Judge
+from daq.measure.judge import Judgement
+from daq.profile.profile import Profile
+from daq.profile.rig import Rig
+from daq.records import Conditions, Json, Record, Scan
+from daq.reliability.exposure import Exposure, Stresses
+from daq.reliability.hazard import HazardEstimate, estimate_hazard
+from daq.reliability.life_data import LifeData
+from daq.runner.journal import Journal
+
+# A large judge's state outweighs a scan. Resume replays the scans since it was last saved.
+_SCANS_BETWEEN_SAVES = 100
+
+
+class Findings:
+    def __init__(
+        self,
+        profile: Profile,
+        rig: Rig,
+        units: Mapping[str, str],
+        history: Sequence[LifeData],
+        journal: Journal,
+    ) -> None:
+        self.judge = Judge(rig.groups, profile.spec.measure, units)
+        self.exposure = Exposure(profile.models)
+        self.units = units
+        self._settings = profile.spec.hazard
+        self._at_product = rig.senses_product
+        self._history = history
+        self._journal = journal
+        self._unsaved_scans = 0
+        self._summary: Json | None = None
+        self._hazard: HazardEstimate | None = None
+
+    def add_conditions(self, seen: Conditions) -> None:
+        temperature = seen.product_c if self._at_product else seen.air_c
+        stresses = Stresses(temperature, seen.humidity_pct, seen.vibration_grms, seen.voltage_v)
+        self.exposure.add(self._journal.add(seen), stresses)
+        self._summary = None
+
+    def add_scan(self, scan: Scan) -> None:
+        judgement = self.judge.judge(scan, self._journal.add(scan))
+        self._unsaved_scans += 1
+        self._record(judgement)
+        if self._unsaved_scans >= _SCANS_BETWEEN_SAVES:
+            self.save_judge()
+
+    def add_test(self, test: str, passed: Mapping[str, bool | None], reason: str, seen: Conditions) -> None:
+        self._record(self.judge.functional(test, passed, reason, seen, self._journal.elapsed()))
+        self.save_judge()
+
+    def _record(self, judgement: Judgement) -> None:
+        self._journal.add(*judgement.events)
+        self._journal.update_units(judgement.changed)
+
+    def save_judge(self) -> None:
+        self._unsaved_scans = 0
+        self._journal.save("judge", {"seq": self._journal.seq, "state": self.judge.state()})
+
+    def replay(self, scans: Iterable[Record]) -> None:
+        """Their events and failures were stored with them the first time."""
+        for record in scans:
+            assert isinstance(record.body, Scan)
+            self.judge.judge(record.body, record.elapsed_s)
+
+    def exposure_summary(self) -> Json:
+        self._summary = self._summary or self.exposure.summary()
+        return self._summary
+
+    def refit(self, elapsed_s: float) -> Json | None:
+        """The hazard as published. None for a run with no units."""
+        if not self.units:
+            return None
+        time_s, last_good_s, failed = self.judge.life()
+        parts = [LifeData(time_s / 3600, failed, last_good=last_good_s / 3600), *self._history]
+        time, failed, count, last_good = (
+            np.concatenate([getattr(part, column) for part in parts])
+            for column in ("time", "failed", "count", "last_good")
+        )
+        pooled = LifeData(time, failed, count, last_good)
+        settings = self._settings
+        self._hazard = estimate_hazard(
+            pooled, elapsed_s / 3600, settings.confidence / 100, settings.assumed_shape
+        )
+        return self._hazard.to_json() | {"earlier_units": sum(part.units for part in self._history)}
+
+    def failures(self) -> int:
+        return self.judge.failed_count
+
+    def working(self) -> Mapping[str, bool | None]:
+        return self.judge.working_now()
+
+    def equivalent_hours(self, model: str) -> float:
+        return float(self.exposure_summary()["equivalent_hours"][model] or 0.0)
+
+    def acceleration(self, model: str) -> float:
+        return float(self.exposure_summary()["acceleration_factor"][model] or 0.0)
+
+    def hazard(self) -> HazardEstimate | None:
+        return self._hazard

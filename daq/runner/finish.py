@@ -1,0 +1,124 @@
+"""Carries a run through to its end: control, then the safe state, then the verdicts."""
+
+import asyncio
+import contextlib
+
+from daq.errors import StationError
+from daq.records import Event, Json, Snapshot
+from daq.runner.ending import Result, final_units, outcome_of, proof_of_screen
+from daq.runner.run import Run
+from daq.runner.safe import SafeStep, alarm, make_safe, unsafe
+
+_WIND_DOWN_S = 5.0
+
+
+async def execute(run: Run, retry_for_s: float) -> Result:
+    """Cancelling it ends the run like a signal: the rig is made safe and the end is stored, first."""
+    control = asyncio.current_task()
+    assert control is not None
+    with contextlib.suppress(asyncio.CancelledError):
+        await run.control()
+    # Takes over this task's place on the clock, and cannot be cancelled from outside.
+    ending = asyncio.create_task(_end(run, retry_for_s))
+    while not ending.done():
+        with contextlib.suppress(asyncio.CancelledError):
+            await asyncio.shield(ending)
+    if control.cancelling():
+        raise asyncio.CancelledError
+    return ending.result()
+
+
+async def _end(run: Run, retry_for_s: float) -> Result:
+    duration_s = run.journal.elapsed()
+    run.clock.waits_for_operator = False
+    told: list[str] = []
+
+    def tell(failed: list[SafeStep]) -> bool:
+        if (names := [step.name for step in failed]) != told:
+            told[:] = names
+            _record(run, Event("unsafe", alarm(failed), "alarm", {"steps": names}))
+        return True
+
+    try:
+        assert run.ending is not None
+        if run.ending.by != "completion":
+            by = run.ending.by
+            _record(
+                run,
+                Event("stopping", run.ending.reason, "warning" if by == "operator" else "alarm", {"by": by}),
+            )
+        _record(run, Snapshot("run", run.status()))
+    finally:
+        steps = await make_safe(run.bench, retry_for_s, tell)
+    for scan, events in run.scans.collect():
+        run.findings.add_scan(scan)
+        run.journal.add(*events)
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_WIND_DOWN_S):
+            await run.scans.stop()
+            await run.plant.settle()
+    return await _conclude(run, steps, duration_s)
+
+
+def _record(run: Run, body: Event | Snapshot) -> None:
+    """Nothing that goes wrong with the record may stand in the way of the safe state."""
+    with contextlib.suppress(Exception):
+        run.journal.add(body)
+        run.commit()
+
+
+async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Result:
+    journal, findings, ending = run.journal, run.findings, run.ending
+    assert ending is not None
+    failed = unsafe(steps)
+    if not failed:
+        names = [step.name for step in steps]
+        journal.add(
+            Event(
+                "safe", f"the rig is safe: {', '.join(names) or 'it has no outputs'}", data={"steps": names}
+            )
+        )
+    units = final_units(
+        findings.judge.results(ending.by == "completion"), run.tally.skipped, run.stepper.place.limits
+    )
+    outcome, reason = outcome_of(ending, units, is_safe=not failed)
+    exposure, hazard = findings.exposure_summary(), findings.refit(duration_s)
+    summary: Json = {
+        "run": run.writer.run_id,
+        "outcome": outcome,
+        "reason": reason,
+        "ended_by": ending.by,
+        "resumable": ending.resumable,
+        "profile": run.profile.name,
+        "simulated": run.writer.header.simulated,
+        "duration_h": duration_s / 3600,
+        "equivalent_hours": exposure["equivalent_hours"],
+        "acceleration_factor": exposure["acceleration_factor"],
+        "assumptions": exposure["assumptions"],
+        "hazard": hazard,
+        "safe": not failed,
+        "unsafe": [str(step) for step in failed],
+        "power_cycles": run.tally.power_cycles,
+        "load_cycles": run.tally.load_cycles,
+        "outages": run.tally.outages,
+        "outage_h": run.tally.outage_s / 3600,
+        "stops": run.stepper.place.stops,
+    }
+    if run.profile.proof > 1:
+        summary["proof"] = proof_of_screen(run.profile, outcome, exposure["equivalent_hours"])
+    verdicts = [unit.verdict for unit in units]
+    counts = {"total": len(units)} | {
+        verdict: verdicts.count(verdict) for verdict in ("pass", "fail", "incomplete")
+    }
+    status = run.status() | {"state": "finished", "outcome": outcome, "units": counts, "time_left_s": 0.0}
+    journal.add(Snapshot("exposure", exposure), *([Snapshot("hazard", hazard)] if hazard else []))
+    journal.add(Event("end", f"{outcome}: {reason}", data={"outcome": outcome}))
+    journal.add(Snapshot("run", status | {"holds": [], "prompt": None}))
+    journal.update_units(units)
+    findings.save_judge()
+    run.commit()
+    try:
+        await run.writer.finish(outcome, summary)
+    except StationError as error:
+        summary |= {"outcome": "error", "reason": f"{reason}; the end could not be stored: {error}"}
+    return Result(summary, units)

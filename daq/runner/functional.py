@@ -1,0 +1,111 @@
+"""Runs the user's own test command, and reads its verdicts."""
+
+import contextlib
+import json
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from daq.profile.rig import FunctionalTest
+
+_MOST_OUTPUT = 1 << 20
+_BY_STATUS = {0: True, 1: False}
+
+
+@dataclass(frozen=True)
+class TestResult:
+    passed: Mapping[str, bool | None]  # by slot. None: no result, which is neither a pass nor a failure
+    note: str
+
+
+class Tester:
+    """Blocking: for a thread, since Windows' selector loop cannot await a process."""
+
+    def __init__(self, test: FunctionalTest, folder: Path, environment: Mapping[str, str]) -> None:
+        self._test, self._folder = test, folder
+        self._environment = {**os.environ, **environment}
+        self._environment.pop("STRESSRIG_MQTT_PASSWORD", None)
+        self._lock = threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stopped = False
+
+    def run(self, units: Mapping[str, str]) -> TestResult:
+        batches = [{slot: serial} for slot, serial in units.items()] if self._test.per_unit else [dict(units)]
+        results = [self._run_for(batch) for batch in batches]
+        passed = {slot: verdict for result in results for slot, verdict in result.passed.items()}
+        return TestResult(
+            passed, "; ".join(dict.fromkeys(result.note for result in results if result.note))[:500]
+        )
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+            self._kill()
+
+    def _kill(self) -> None:
+        if self._process and self._process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                parent = psutil.Process(self._process.pid)
+                for process in [*parent.children(recursive=True), parent]:
+                    with contextlib.suppress(psutil.Error):
+                        process.kill()
+
+    def _run_for(self, units: Mapping[str, str]) -> TestResult:
+        # Serial numbers go by the environment, where no shell or option parser reads them.
+        environment = {**self._environment, "STRESSRIG_UNITS": json.dumps(units)}
+        if self._test.per_unit:
+            ((environment["STRESSRIG_SLOT"], environment["STRESSRIG_SERIAL"]),) = units.items()
+        try:
+            status, output = self._call(environment)
+        except subprocess.TimeoutExpired:
+            return TestResult(dict.fromkeys(units), f"no result in {self._test.timeout:g} s")
+        except OSError as error:
+            return TestResult(
+                dict.fromkeys(units), f"{self._test.command[0]} did not start: {error.strerror}"
+            )
+        if self._test.result == "json" and status in _BY_STATUS:
+            return _from_json(output, units)
+        last_line = (output.strip().splitlines() or [""])[-1][:200]
+        note = f"exit status {status}{': ' if last_line else ''}{last_line}" if status else ""
+        # Python ends with status 1 on a crash too, which says nothing about the unit.
+        crashed = "Traceback (most recent call last):" in output
+        return TestResult(dict.fromkeys(units, None if crashed and status else _BY_STATUS.get(status)), note)
+
+    def _call(self, environment: Mapping[str, str]) -> tuple[int, str]:
+        with tempfile.TemporaryFile() as output:
+            errors = subprocess.DEVNULL if self._test.result == "json" else output
+            with self._lock:
+                if self._stopped:
+                    raise OSError(0, "the run has ended")
+                self._process = process = subprocess.Popen(
+                    self._test.command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=errors,
+                    cwd=self._folder,
+                    env=environment,
+                )
+            try:
+                status = process.wait(self._test.timeout)
+            finally:
+                self._kill()
+                process.wait()
+            output.seek(max(output.seek(0, os.SEEK_END) - _MOST_OUTPUT, 0))
+            return status, output.read().decode("utf-8-sig", "replace")
+
+
+def _from_json(output: str, units: Mapping[str, str]) -> TestResult:
+    try:
+        answer = json.loads(output)
+        by_serial = answer.get("units", {})
+        verdicts = {slot: by_serial.get(serial, answer.get("passed")) for slot, serial in units.items()}
+    except (ValueError, AttributeError, RecursionError):
+        return TestResult(dict.fromkeys(units), 'its output is not JSON like {"units": {"SERIAL": true}}')
+    passed = {slot: verdict if isinstance(verdict, bool) else None for slot, verdict in verdicts.items()}
+    return TestResult(passed, str(answer.get("reason", ""))[:200])

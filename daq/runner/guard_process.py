@@ -1,0 +1,138 @@
+"""The guard itself: it makes the rig safe when the runner's heartbeat, on standard input, ends."""
+
+import asyncio
+import contextlib
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import psutil
+
+from daq.errors import StationError
+from daq.profile.rig import Rig, rig_from
+from daq.runner.bench import open_bench
+from daq.runner.claim import GUARD, Claim
+from daq.runner.clock import Clock
+from daq.runner.guard import ARM, DISMISS, READY
+from daq.runner.safe import SafeStep, alarm, attempt_safe, unsafe
+from drivers.links import Links
+from drivers.settings.source import Source
+
+_SLICE_S = 0.1
+_LOCK_WAIT_S = 0.5
+_RETRY_S = 5.0
+
+
+def _read_lines(into: queue.SimpleQueue[bytes | None]) -> None:
+    rest = b""
+    with contextlib.suppress(OSError):
+        while chunk := os.read(0, 65536):
+            *lines, rest = (rest + chunk).split(b"\n")
+            for line in lines:
+                into.put(line)
+    into.put(None)
+
+
+def _watch(
+    lines: queue.SimpleQueue[bytes | None], runner: psutil.Process, heartbeat_s: float
+) -> tuple[str, str] | None:
+    """The run and what became of it, or None where there is nothing to do."""
+    run_id, silent_s = None, 0.0
+    while run_id is None or silent_s < heartbeat_s:
+        try:
+            line = lines.get(timeout=_SLICE_S)
+        except queue.Empty:
+            silent_s += _SLICE_S  # counted, not timed: a PC that slept has not frozen
+            continue
+        if line is None or line == DISMISS:
+            return (run_id, "ended without making the rig safe") if run_id and line is None else None
+        silent_s = 0.0
+        if line.startswith(ARM):
+            run_id = line.removeprefix(ARM).decode()
+    # Ended first, or it might wake and switch the outputs on again.
+    with contextlib.suppress(psutil.Error):
+        runner.kill()
+    return run_id, f"froze for {heartbeat_s:g} s and was ended"
+
+
+async def _attempt(rig: Rig, only: list[str] | None) -> list[SafeStep]:
+    async with open_bench(rig, Clock()) as bench:
+        return unsafe(await attempt_safe(bench, only))
+
+
+def _take(claim: Claim | None) -> bool:
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    with contextlib.suppress(StationError):
+        while claim and not claim.take(GUARD):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(_SLICE_S / 5)
+    return True
+
+
+def _tell(data: Path, run_id: str, text: str) -> None:
+    line = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}Z guard of {run_id}: {text}\n"
+    with contextlib.suppress(OSError), (data / "guard.log").open("a", encoding="utf-8") as file:
+        file.write(line)
+    with contextlib.suppress(Exception):
+        from daq.store import open_store
+
+        with open_store(data) as store:
+            store.add_note(run_id, text, who="guard")
+    with contextlib.suppress(OSError):
+        os.write(2, line.encode())
+
+
+def _rescue(rig: Rig, data: Path, run_id: str, what: str) -> None:
+    give_up = time.monotonic() + rig.spec.safe.retry_for
+    claim, failed = None, None
+    with contextlib.suppress(StationError):
+        claim = Claim(rig)
+    while failed is None or (failed and time.monotonic() < give_up):
+        # The first go waits for nobody. After it, a new run that holds the rig is left alone.
+        if _take(claim) or failed is None:
+            before, failed = (
+                failed,
+                asyncio.run(_attempt(rig, [step.name for step in failed] if failed else None)),
+            )
+            if claim:
+                claim.release()
+            if before is None or len(failed) < len(before):
+                _tell(
+                    data, run_id, f"the runner {what}. {alarm(failed) if failed else 'The rig is now safe.'}"
+                )
+                os.dup2(
+                    os.open(os.devnull, os.O_WRONLY), 2
+                )  # whoever reads the runner's output is not kept waiting
+        if failed:
+            time.sleep(_RETRY_S)
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)  # a service manager signals every process
+    lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+    threading.Thread(target=_read_lines, args=(lines,), daemon=True).start()
+    if (first := lines.get()) in (None, DISMISS):
+        return
+    orders = json.loads(first)
+    rig = rig_from(Source.parse(orders["rig_text"], orders["rig_name"]))
+    # Loaded now, so that a rescue starts at once.
+    for name, wired in rig.instruments.items():
+        wired.driver.build(name, wired.settings, Links())
+    runner = psutil.Process(orders["pid"])
+    sys.stdout.buffer.write(READY + b"\n")
+    sys.stdout.flush()
+    if found := _watch(lines, runner, rig.spec.safe.heartbeat):
+        _rescue(rig, Path(orders["data"]), *found)
+
+
+if __name__ == "__main__":
+    main()

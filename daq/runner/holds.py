@@ -1,0 +1,45 @@
+"""Instruments that stop working: first retried, then the run holds, and at last it ends."""
+
+from collections.abc import Mapping
+
+from daq.profile.safety import LinkPolicy
+from daq.records import Event
+from daq.words import span
+
+Troubles = Mapping[str, tuple[float, str]]  # name: since when on the clock, and why
+
+
+class LinkWatch:
+    """One for the instruments that take setpoints, and one for the meters."""
+
+    def __init__(self, policy: LinkPolicy, kind: str = "link", *, stops_run: bool = True) -> None:
+        self._policy, self._kind, self._stops_run = policy, kind, stops_run
+        self._reported: dict[str, float] = {}
+        self._alarmed: set[str] = set()
+        self.holds: list[str] = []
+        self.abort: str | None = None
+
+    def check(self, now: float, troubles: Troubles) -> list[Event]:
+        events, self.holds = [], []
+        for name in [name for name in self._reported if name not in troubles]:
+            away = span(now - self._reported.pop(name))
+            self._alarmed.discard(name)
+            events.append(
+                Event(f"{self._kind}-restored", f"{name} is back after {away}", data={"instrument": name})
+            )
+        for name, (since, why) in troubles.items():
+            about = {"instrument": name}
+            if name not in self._reported:
+                self._reported[name] = since
+                events.append(Event(f"{self._kind}-fault", f"{name}: {why}; trying again", "warning", about))
+            if now - since < self._policy.hold_after:
+                continue
+            if name not in self._alarmed:
+                self._alarmed.add(name)
+                then = "holding" if self._stops_run else "going on without it"
+                events.append(Event(f"{self._kind}-lost", f"{name}: {why}; {then}", "alarm", about))
+            if self._stops_run:
+                self.holds.append(f"{name}: {why}")
+                if now - since >= self._policy.abort_after:
+                    self.abort = f"{name} has not worked for {span(now - since)}: {why}"
+        return events

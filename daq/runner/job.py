@@ -1,0 +1,99 @@
+"""A run that is ready to start or to go on: every file read and checked, and nothing touched."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from daq.errors import InputError
+from daq.profile.matching import check_match, slots_of
+from daq.profile.profile import Profile, profile_from
+from daq.profile.rig import Rig, load_rig, rig_from
+from daq.store import Store, StoredRun
+from daq.words import span
+from drivers.settings.source import Source
+
+
+@dataclass(frozen=True)
+class Job:
+    profile: Profile
+    rig: Rig
+    units: Mapping[str, str]  # slot: serial
+    operator: str = ""
+    lot: str = ""
+    seed: int | None = None  # of the simulator that stands in for the rig; None: its own addresses
+    speed: float | None = None
+    resumes: StoredRun | None = None
+
+
+def prepare(
+    profile: Profile,
+    rig: Rig,
+    units: Mapping[str, str] | None = None,
+    *,
+    operator: str = "",
+    lot: str = "",
+    seed: int | None = None,
+    speed: float | None = None,
+    attended: bool = False,
+) -> Job:
+    """With no `units`, every slot is taken to be filled, and is named for its place."""
+    check_match(profile, rig)
+    _check_attended(profile, attended)
+    if units is None:
+        prefix = "slot" if seed is None else f"SIM{seed}"
+        units = {slot: f"{prefix}-{slot}" for slot in slots_of(profile, rig)}
+    return Job(profile, rig, units, operator, lot, seed, speed)
+
+
+def _check_attended(profile: Profile, attended: bool) -> None:
+    for where, step in profile.steps():
+        if not attended and (key := "prompt" if step.prompt else "inspect" if step.inspect else None):
+            problem = "this step waits for an operator, and nobody is here; use a terminal or stressrig serve"
+            raise profile.source.error((*where, key), problem)
+
+
+def prepare_resume(
+    store: Store,
+    run: StoredRun,
+    now: datetime,
+    rig_file: Path | None = None,
+    *,
+    speed: float | None = None,
+    attended: bool = False,
+) -> Job:
+    """The profile is the run's own copy. The rig's file must still say what it said."""
+    if run.status == "running":
+        raise InputError(f"run {run.id} is still running")
+    if not is_resumable(run):
+        raise InputError(f"run {run.id} has ended ({run.status}), so there is nothing to resume")
+    header, proof = run.header, store.state(run.id).get("options", {}).get("proof", 1)
+    profile = profile_from(Source.parse(header.profile_text, header.profile_path), proof)
+    rig = rig_from(Source.parse(header.rig_text, header.rig_path))
+    if header.seed is None:
+        safe = f"The rig may still be live: stressrig safe --rig {header.rig_path}"
+        rig = _same_rig(rig, rig_file, safe)
+        if (outage_s := (now - run.updated).total_seconds()) > (allowed := profile.spec.max_outage):
+            raise InputError(
+                f"run {run.id} stopped {span(outage_s)} ago, and its max_outage is {span(allowed)}. {safe}"
+            )
+    _check_attended(profile, attended)
+    return Job(profile, rig, header.units, header.operator, header.lot, header.seed, speed, run)
+
+
+def is_resumable(run: StoredRun) -> bool:
+    return run.status == "interrupted" or bool(run.summary and run.summary.get("resumable"))
+
+
+def _same_rig(stored: Rig, rig_file: Path | None, advice: str) -> Rig:
+    path = rig_file or Path(stored.source.name)
+    if rig_file is None and not path.exists():
+        return stored
+    present = load_rig(path)
+    before, after = stored.source.data, present.source.data
+    for key in {**before, **after}:
+        if before.get(key) != after.get(key):
+            raise present.source.error(
+                (key,), f"{key} has changed since the run began; put it back to resume. {advice}"
+            )
+    return present

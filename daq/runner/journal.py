@@ -1,0 +1,53 @@
+"""Numbers and dates a run's records, and hands them to the store a batch at a time."""
+
+from collections.abc import Iterable
+
+from daq.records import Body, Json, Record, UnitResult
+from daq.runner.clock import Clock
+from daq.store import RunWriter
+
+
+class Journal:
+    def __init__(self, writer: RunWriter, clock: Clock) -> None:
+        self.writer = writer
+        self.seq = writer.last_seq
+        self._clock = clock
+        self._origin = clock.now() - writer.last_elapsed_s
+        self._records: list[Record] = []
+        self._units: list[UnitResult] = []
+        self._state: Json = {}
+
+    def elapsed(self) -> float:
+        """Seconds under control."""
+        return self._clock.now() - self._origin
+
+    def on_clock(self, elapsed_s: float) -> float:
+        return self._origin + elapsed_s
+
+    def leave_out(self, seconds: float) -> None:
+        self._origin += seconds
+
+    def add(self, *bodies: Body) -> float:
+        """Returns the elapsed time that the records bear."""
+        elapsed_s = self.elapsed()
+        for body in bodies:
+            self.seq += 1
+            self._records.append(Record(self.seq, self._clock.utc(), elapsed_s, body))
+        return elapsed_s
+
+    def update_units(self, units: Iterable[UnitResult]) -> None:
+        self._units += units
+
+    def save(self, name: str, state: Json) -> None:
+        self._state[name] = state
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._records)
+
+    def commit(self) -> None:
+        """What was added since the last call lands in one transaction, or not at all."""
+        records, units, state = self._records, self._units, self._state
+        self._records, self._units, self._state = [], [], {}
+        if records or units or state:
+            self.writer.append(records, units, state)

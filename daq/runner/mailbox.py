@@ -1,0 +1,59 @@
+"""Requests to a run from another process, as files in its data folder, under that folder's permissions."""
+
+import contextlib
+import json
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from daq.errors import InputError, StationError
+
+_ANSWER_S = 10.0
+
+
+class Mailbox:
+    def __init__(self, data: Path, run_id: str) -> None:
+        self._folder, self._run_id = data / "requests", run_id
+
+    def ask(self, action: str, who: str) -> None:
+        """Returns once the run has done it. Its refusal is raised as an InputError."""
+        stem = f"{self._run_id}.{secrets.token_hex(4)}"
+        request, answer = self._folder / f"{stem}.request", self._folder / f"{stem}.answer"
+        try:
+            self._folder.mkdir(exist_ok=True)
+            _put(request, json.dumps([action, who]))
+            deadline = time.monotonic() + _ANSWER_S
+            while not answer.exists():
+                if time.monotonic() > deadline:
+                    raise StationError(
+                        f"run {self._run_id} did not answer; to stop it anyway, use stressrig safe"
+                    )
+                time.sleep(0.05)
+            if refusal := answer.read_text("utf-8"):
+                raise InputError(refusal)
+        except OSError as error:
+            raise StationError(f"cannot write to {self._folder}: {error.strerror}") from None
+        finally:
+            for path in (request, answer):
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+    def serve(self, actions: Mapping[str, Callable[[str], None]]) -> None:
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            for request in sorted(self._folder.glob(f"{self._run_id}.*.request")):
+                text = request.read_text("utf-8")
+                request.unlink()
+                action, who = json.loads(text)
+                refusal = ""
+                try:
+                    actions[action](str(who))
+                except InputError as error:
+                    refusal = str(error)
+                _put(request.with_suffix(".answer"), refusal)
+
+
+def _put(path: Path, text: str) -> None:
+    partial = path.with_suffix(".partial")
+    partial.write_text(text, "utf-8")
+    partial.replace(path)

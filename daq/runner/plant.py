@@ -1,0 +1,200 @@
+"""The chamber, table, supply, load and sensors as the control loop sees them: never awaited, only asked."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+from daq.control import bands
+from daq.control.demand import Demand
+from daq.control.interlocks import Situation
+from daq.profile.steps import Tolerance
+from daq.records import Conditions, Event
+from daq.runner.actuators import Actuator, ChamberActuator, PowerActuator, SensorReader, TableActuator
+from daq.runner.bench import Bench
+from daq.words import span
+from drivers.roles import Chamber, PowerStage, Table
+
+Reading = TypeVar("Reading")
+
+# How long a round of readings is waited for. After that the late ones count for the next round.
+_ROUND_S = 0.25
+_FRESH_S = 10.0
+_SUPPLY_RISE_S = 2.0
+# A reboot is put right, but a trip or a hand on the panel is not fought.
+_MOST_RESTORES = 2
+_RESTORE_WINDOW_S = 600.0
+
+
+class Plant:
+    def __init__(self, bench: Bench, cascade: bool, wake: Callable[[], None]) -> None:
+        rig, clock, instruments = bench.rig, bench.clock, bench.instruments
+        self._clock, self._wake = clock, wake
+        self._round_s = min(_ROUND_S, rig.spec.tick / 2)
+        self._fresh_s = max(_FRESH_S, 2.5 * rig.spec.tick)
+        self._restore_window_s = max(_RESTORE_WINDOW_S, 5 * rig.spec.tick)
+        self.chamber = self.table = None
+        if "chamber" in instruments:
+            self.chamber = ChamberActuator(cast(Chamber, instruments["chamber"]), rig.chamber, cascade, clock)
+        if "table" in instruments:
+            self.table = TableActuator(cast(Table, instruments["table"]), clock)
+        self.supply, self.load = (
+            PowerActuator(name, cast(PowerStage, instruments[name]), clock) if name in instruments else None
+            for name in ("supply", "load")
+        )
+        fitted = rig.spec.sensors.fitted()
+        self._sensors = {name: SensorReader(name, spec, instruments, clock) for name, spec in fitted.items()}
+        self._power = [stage for stage in (self.load, self.supply) if stage]
+        self._roles: list[Actuator[Any]] = [role for role in (self.table, *self._power, self.chamber) if role]
+        self._all = [*self._roles, *self._sensors.values()]
+        self._round: list[Actuator[Any]] | None = None
+        self._round_ends = math.inf
+        self._changes_polled = 0
+        self._restores: defaultdict[tuple[str, str], deque[float]] = defaultdict(deque)
+        self._sagging: tuple[float, str] | None = None
+        self.abort: str | None = None
+
+    def poll(self) -> None:
+        self._open_round(self._all)
+
+    def poll_power_if_switched(self) -> bool:
+        """After an edge, read the supply and the load again, so that the edge is on record."""
+        if self._round is None and self._changes() != self._changes_polled and self._idle(self._power):
+            self._open_round(self._power)
+            return True
+        return False
+
+    def _changes(self) -> int:
+        return sum(stage.changes for stage in self._power)
+
+    def _open_round(self, actuators: Iterable[Actuator[Any]]) -> None:
+        self._round, self._round_ends = list(actuators), self._clock.now() + self._round_s
+        if self._idle(self._power):
+            self._changes_polled = self._changes()
+        for actuator in self._round:
+            actuator.start(poll=True, done=self._wake)
+
+    def close_round(self) -> bool:
+        """True once for each round, when its readings are in or overdue."""
+        if self._round is None or not (self._idle(self._round) or self._clock.now() >= self._round_ends):
+            return False
+        self._round, self._round_ends = None, math.inf
+        return True
+
+    @property
+    def deadline(self) -> float:
+        return self._round_ends
+
+    @staticmethod
+    def _idle(actuators: Iterable[Actuator[Any]]) -> bool:
+        return all(actuator.busy_since is None for actuator in actuators)
+
+    def is_quiet(self) -> bool:
+        """Nothing is being read or set, but by instruments that are too slow to wait for."""
+        recent = self._clock.now() - self._round_s
+        return self._round is None and all(a.busy_since is None or a.busy_since < recent for a in self._roles)
+
+    def offer(self, demand: Demand) -> None:
+        for role in self._roles:
+            role.want(demand)
+            role.start(poll=False, done=self._wake)
+
+    def stop(self) -> None:
+        """No further setting is made. One under way is ahead of the safe state in its instrument's queue."""
+        for actuator in self._all:
+            actuator.stopped = True
+
+    async def settle(self) -> None:
+        await self._clock.join([actuator.job for actuator in self._all if actuator.job])
+
+    def forget_readings(self) -> None:
+        for actuator in self._all:
+            actuator.read_at = -math.inf
+
+    def _fresh(self, actuator: Actuator[Reading] | None) -> Reading | None:
+        return (
+            actuator.reading if actuator and self._clock.now() - actuator.read_at <= self._fresh_s else None
+        )
+
+    def seen(self, demand: Demand, step: int, cycle: int) -> Conditions:
+        chamber, table = self._fresh(self.chamber), self._fresh(self.table)
+        supply, load = self._fresh(self.supply), self._fresh(self.load)
+        seen = Conditions(
+            air_c=chamber.air if chamber else None,
+            product_c=chamber.product if chamber else None,
+            humidity_pct=chamber.humidity if chamber else None,
+            vibration_grms=table.grms if table else None,
+            voltage_v=supply.voltage if supply else None,
+            current_a=supply.current if supply else None,
+            load_a=load.current if load else None,
+            setpoint_c=demand.temperature,
+            humidity_setpoint_pct=demand.humidity,
+            vibration_setpoint_grms=demand.vibration if self.table else None,
+            power_on=bool(supply and supply.on),
+            step=step,
+            cycle=cycle,
+        )
+        fields = {
+            "product": "product_c",
+            "humidity": "humidity_pct",
+            "vibration": "vibration_grms",
+            "pressure": "pressure_pa",
+        }
+        metered: dict[str, Any] = {
+            fields[name]: self._fresh(sensor) for name, sensor in self._sensors.items()
+        }
+        return replace(seen, **metered) if metered else seen
+
+    def situation(self, *, following: bool, wants_power: bool) -> Situation:
+        chamber, table = self._fresh(self.chamber), self._fresh(self.table)
+        return Situation(
+            air_setpoint=chamber.setpoint if chamber else None,
+            following=following,
+            wants_power=wants_power,
+            inputs=chamber.inputs if chamber else {},
+            sensor_faults=chamber.faults if chamber else (),
+            table_fault=table.fault if table else None,
+            chamber_answers=chamber is not None,
+        )
+
+    def troubles(self) -> dict[str, tuple[float, str]]:
+        """Since when on the clock, and why, each role has not been working."""
+        return {role.name: trouble for role in self._roles if (trouble := role.trouble(self._fresh_s))}
+
+    def sagging(self, tolerance: Tolerance) -> tuple[float, str] | None:
+        """The supply is on but off its voltage, as in current limit. It stands while power is cycled off."""
+        supply = self.supply
+        if supply and supply.reading and supply.steady_for(_SUPPLY_RISE_S, supply.read_at):
+            band = bands.voltage_band(supply.applied["level"], tolerance)
+            seen = Conditions(voltage_v=supply.reading.voltage)
+            since = self._sagging[0] if self._sagging else supply.read_at
+            self._sagging = None if band.holds(seen) else (since, band.explain(seen))
+        return self._sagging
+
+    def review(self) -> list[Event]:
+        """Report settings that changed by themselves. A worker's own crash is raised here."""
+        events, now = [], self._clock.now()
+        for actuator in self._all:
+            if actuator.job and actuator.job.done():
+                job, actuator.job = actuator.job, None
+                job.result()
+            for key in actuator.strays:
+                times = self._restores[actuator.name, key]
+                times.append(now)
+                while now - times[0] > self._restore_window_s:
+                    times.popleft()
+                what = f"{actuator.name}: its {key} changed by itself"
+                if len(times) > _MOST_RESTORES:
+                    often = f"{len(times)} times in {span(now - times[0])}"
+                    self.abort = f"{what} {often}; look for a trip, or another program"
+                events.append(
+                    Event(
+                        "setting-lost", f"{what}, as after a reboot", "warning", {"instrument": actuator.name}
+                    )
+                )
+            actuator.strays.clear()
+        for stage in self._power:
+            if stage.reading and stage.reading.fault and stage.changes:
+                self.abort = f"{stage.name}: {stage.reading.fault}"
+        return events

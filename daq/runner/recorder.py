@@ -1,0 +1,79 @@
+"""Which conditions are stored, and how often the live figures are."""
+
+import math
+
+from daq.control.demand import SLACK_S
+from daq.records import Conditions, Json, Snapshot
+from daq.runner.findings import Findings
+from daq.runner.journal import Journal
+
+# A reading that has moved this far is stored without waiting for `record_every`.
+_NOTABLE = {
+    "air_c": 1.0,
+    "product_c": 1.0,
+    "humidity_pct": 2.0,
+    "vibration_grms": 1.0,
+    "voltage_v": 1.0,
+    "load_a": 0.5,
+}
+_SNAPSHOTS_A_RUN = 300
+_STATUS_KEYS = ("state", "step", "phase", "holds", "prompt", "units")
+
+
+def _moved(before: Conditions, now: Conditions) -> bool:
+    for key, notable in _NOTABLE.items():
+        old, new = getattr(before, key), getattr(now, key)
+        if (old is None) != (new is None) or (old is not None and abs(new - old) >= notable):
+            return True
+    return (before.power_on, before.step) != (now.power_on, now.step)
+
+
+class Recorder:
+    def __init__(
+        self, findings: Findings, journal: Journal, record_every_s: float, duration_s: float
+    ) -> None:
+        self._findings, self._journal = findings, journal
+        self._record_every_s = record_every_s
+        pace = max(duration_s / _SNAPSHOTS_A_RUN, 1.0)
+        self._every_s = {"run": min(pace, 300.0), "exposure": min(pace, 300.0), "hazard": min(pace, 3600.0)}
+        self._due_s = dict.fromkeys(self._every_s, -math.inf)
+        self._row: Conditions | None = None
+        self._row_s = self._row_due_s = -math.inf
+        self._status: Json = {}
+        self._failures = 0
+
+    def conditions(self, seen: Conditions, *, force: bool = False) -> None:
+        now = self._journal.elapsed()
+        due = now >= self._row_due_s - SLACK_S
+        if due:
+            self._row_due_s = (math.floor(now / self._record_every_s + SLACK_S) + 1) * self._record_every_s
+        if due or self._row is None or _moved(self._row, seen) or (force and now > self._row_s):
+            self._findings.add_conditions(seen)
+            self._row, self._row_s = seen, now
+
+    def gap(self, step: int, cycle: int) -> None:
+        """A row with no readings, so that nothing is credited across an outage, here or from an export."""
+        self._row = None
+        self._findings.add_conditions(Conditions(step=step, cycle=cycle))
+        self._findings.exposure.gap()
+
+    def _is_due(self, topic: str, now: float) -> bool:
+        if now < self._due_s[topic] - SLACK_S:
+            return False
+        self._due_s[topic] = now + self._every_s[topic]
+        return True
+
+    def estimates(self) -> None:
+        now, findings = self._journal.elapsed(), self._findings
+        if self._is_due("exposure", now):
+            self._journal.add(Snapshot("exposure", findings.exposure_summary()))
+        if self._is_due("hazard", now) or findings.failures() != self._failures:
+            self._failures = findings.failures()
+            if hazard := findings.refit(now):
+                self._journal.add(Snapshot("hazard", hazard))
+
+    def status(self, status: Json) -> None:
+        changed = any(status[key] != self._status.get(key) for key in _STATUS_KEYS)
+        if self._is_due("run", self._journal.elapsed()) or changed:
+            self._status = status
+            self._journal.add(Snapshot("run", status))

@@ -1,0 +1,363 @@
+"""The control loop of one run. It awaits no instrument, disk or network: it asks, and is woken."""
+
+import asyncio
+import logging
+import math
+from collections import deque
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+
+from daq.control.demand import SLACK_S, Demand
+from daq.control.interlocks import Interlocks
+from daq.control.product_loop import ProductLoop
+from daq.control.stepper import Place, Stepper, StepTimeout
+from daq.errors import InputError
+from daq.profile.profile import Profile
+from daq.records import Conditions, Event, Json, Record
+from daq.reliability.life_data import LifeData
+from daq.runner.asks import Asks
+from daq.runner.bench import Bench
+from daq.runner.clock import Bell
+from daq.runner.ending import Ending
+from daq.runner.findings import Findings
+from daq.runner.holds import LinkWatch
+from daq.runner.journal import Journal
+from daq.runner.plant import Plant
+from daq.runner.recorder import Recorder
+from daq.runner.scans import Moment, Scans
+from daq.store import RunWriter
+from daq.words import span
+
+log = logging.getLogger(__name__)
+
+# Waking later than this means that the PC slept, on systems whose monotonic clock runs on through sleep.
+_OVERSLEPT_S = 30.0
+
+
+@dataclass
+class Tally:
+    power_cycles: int = 0
+    load_cycles: int = 0
+    outages: int = 0
+    outage_s: float = 0.0
+    paused_by: str | None = None
+    skipped: list[str] = field(default_factory=list)
+
+
+class Run:
+    """Its methods are for the event loop's thread."""
+
+    def __init__(
+        self, profile: Profile, bench: Bench, writer: RunWriter, history: Sequence[LifeData] = ()
+    ) -> None:
+        rig, spec = bench.rig, profile.spec
+        self.profile, self.bench, self.writer, self.clock = profile, bench, writer, bench.clock
+        self.journal = journal = Journal(writer, bench.clock)
+        self.findings = Findings(profile, rig, writer.header.units, history, journal)
+        self.stepper = Stepper(profile, self.findings, rig.spec.limits.rate)
+        self.recorder = Recorder(self.findings, journal, spec.record_every, self.stepper.schedule.duration_s)
+        cascade = spec.control == "product" and rig.spec.product_control.by == "controller"
+        self.plant = Plant(bench, cascade, self._wake)
+        self.scans = Scans(bench, profile, self.plant.supply, journal, self._wake)
+        self.asks = Asks(
+            bench, self.stepper, self.scans, self.findings, journal, self.plant.supply, self._wake
+        )
+        self.tally = Tally()
+        self.ending: Ending | None = None
+        self.seen = Conditions()
+        self.due_by = math.inf  # on the clock; a loop that is far past it has hung
+        self.lateness_s: deque[float] = deque(maxlen=10_000)
+        self.missed_ticks = 0
+        self._loop = None
+        if spec.control == "product" and not cascade and rig.spec.limits.temperature:
+            self._loop = ProductLoop(rig.spec.product_control, rig.spec.limits.temperature, rig.spec.tick)
+        self._interlocks = Interlocks(rig, spec.control)
+        self._links = LinkWatch(rig.spec.links)
+        self._meters = LinkWatch(rig.spec.links, stops_run=rig.spec.links.meters == "hold")
+        self._supply = LinkWatch(rig.spec.links, "voltage")
+        self._bell = Bell()
+        self._demand = Demand()
+        self._next_tick_s = journal.elapsed()
+        self._slept_s = self.clock.slept()
+        self._has_read = False
+        self._is_running = False
+
+    # What people can do to it
+
+    def stop(self, ending: Ending) -> None:
+        """The first reason stands."""
+        self.ending = self.ending or ending
+        self.asks.cancel()
+        self._wake()
+
+    def abort(self, who: str) -> None:
+        self._acted("abort", who, "aborted the run")
+        self.stop(Ending("operator", f"aborted by {who}"))
+
+    def pause(self, who: str) -> None:
+        if self.tally.paused_by is not None:
+            raise InputError("the run is already paused")
+        self._acted("pause", who, "paused the run")
+        self.tally.paused_by = who
+
+    def carry_on(self, who: str) -> None:
+        if self.tally.paused_by is None:
+            raise InputError(
+                "the run is not paused" + ("; a hold ends when its cause does" if self.holds else "")
+            )
+        self._acted("continue", who, "continued the run")
+        self.tally.paused_by = None
+
+    def skip(self, who: str) -> None:
+        if self.stepper.current is None or self.stepper.done:
+            raise InputError("there is no step to skip")
+        self._acted("skip", who, f"skipped {self.stepper.title()}")
+        self.tally.skipped.append(f"{who} skipped {self.stepper.title()}")
+        self.asks.cancel()
+        self.stepper.skip()
+
+    def answer(self, who: str, failed: Collection[str] = ()) -> None:
+        self._require_live()
+        self.asks.answer(who, failed, self.seen)
+        self._wake()
+
+    def note(self, who: str, text: str, kind: str = "note") -> None:
+        """Also for acknowledging alarms, with that `kind`."""
+        self._require_live()
+        self.report(Event(kind, f"{who}: {text}", data={"who": who, "text": text}))
+
+    def report(self, event: Event) -> None:
+        self.journal.add(event)
+        self._wake()
+
+    def _acted(self, kind: str, who: str, what: str) -> None:
+        self._require_live()
+        self.report(Event(kind, f"{who} {what}", data={"who": who}))
+
+    def _require_live(self) -> None:
+        if self.ending:
+            raise InputError(f"the run is ending: {self.ending.reason}")
+
+    @property
+    def holds(self) -> list[str]:
+        return [*self._interlocks.holds, *self._links.holds, *self._meters.holds, *self._supply.holds]
+
+    def status(self) -> Json:
+        """The `run` topic."""
+        header, (left_s, stop), holds = self.writer.header, self.stepper.time_left(), self.holds
+        failed = self.findings.failures()
+        state = "holding" if holds else "paused" if self.tally.paused_by is not None else "running"
+        return {
+            "state": "making-safe" if self.ending else state,
+            "profile": self.profile.name,
+            "simulated": header.simulated,
+            **self.stepper.position(),
+            "steps": self.stepper.schedule.steps,
+            "phase": self.stepper.phase,
+            "time_left_s": left_s,
+            "units": {
+                "total": len(header.units),
+                "pass": 0,
+                "fail": failed,
+                "incomplete": len(header.units) - failed,
+            },
+            "holds": holds,
+            "prompt": self.asks.prompt,
+            "stop": stop and asdict(stop),
+            "power_cycles": self.tally.power_cycles,
+            "load_cycles": self.tally.load_cycles,
+            "outcome": None,
+        }
+
+    # Saving and resuming
+
+    def commit(self) -> None:
+        """The place in the profile is stored with the records that led to it."""
+        if self.journal.pending:
+            state = {
+                "stepper": self.stepper.state(),
+                "exposure": self.findings.exposure.state(),
+                "tally": asdict(self.tally),
+            }
+            self.journal.save("run", state | {"air_offset": self._loop.offset if self._loop else 0.0})
+        self.journal.commit()
+
+    def restore(self, state: Json, later_scans: Iterable[Record], outage_s: float) -> None:
+        if saved := state.get("run"):
+            self.stepper.place = Place.restore(saved["stepper"])
+            self.findings.exposure.restore(saved["exposure"])
+            self.tally = Tally(**saved["tally"])
+            if self._loop:
+                self._loop.offset = saved["air_offset"]
+        if "judge" in state:
+            self.findings.judge.restore(state["judge"]["state"])
+        self.findings.replay(later_scans)
+        self._note_outage(outage_s, "resumed")
+
+    def _note_outage(self, seconds: float, how: str) -> None:
+        position = self.stepper.position()
+        self.tally.outages += 1
+        self.tally.outage_s += seconds
+        self.recorder.gap(position["step"], position["cycle"])
+        message = f"{how} at {self.stepper.title()}, after a gap of {span(seconds)} that earns no credit"
+        self.journal.add(Event("gap", message, "warning", {"gap_s": seconds, **position}))
+        self.stepper.idle(self.journal.elapsed())
+        self.stepper.recover()
+        self.asks.cancel()
+
+    def _notice_sleep(self) -> None:
+        late_s = self.clock.now() - self.due_by
+        late_s = late_s if late_s > _OVERSLEPT_S else 0.0
+        before, self._slept_s = self._slept_s, self.clock.slept()
+        if (gap_s := late_s + self._slept_s - before) < 1.0:
+            return
+        self.journal.leave_out(late_s)
+        self.plant.forget_readings()
+        self._next_tick_s, self._has_read = self.journal.elapsed(), False
+        self._note_outage(gap_s, "the PC woke")
+        if gap_s > (allowed := self.profile.spec.max_outage):
+            self.stop(Ending("outage", f"the PC slept for {span(gap_s)}, and max_outage is {span(allowed)}"))
+
+    # The loop
+
+    async def control(self) -> None:
+        """Returns with `ending` set, whatever happens. Making the rig safe is the caller's next act."""
+        try:
+            while self.ending is None:
+                self._notice_sleep()
+                deadline = self._turn()
+                self.commit()
+                if self.ending is None:
+                    self.due_by = min(
+                        self.journal.on_clock(min(deadline, self._next_tick_s)), self.plant.deadline
+                    )
+                    await self.clock.sleep_until(self.due_by, self._bell)
+                if self.clock.can_stand_still:
+                    await self.writer.room()
+            if self._has_read:
+                self.recorder.conditions(self.seen, force=True)
+        except StepTimeout as timeout:
+            self.stop(Ending("timeout", str(timeout)))
+        except asyncio.CancelledError:
+            self.stop(Ending("shutdown", "the program was cancelled"))
+            raise
+        except Exception as error:
+            log.exception("the control loop failed")
+            self.stop(Ending("fault", f"internal error: {error!r}"))
+        finally:
+            self.due_by = math.inf
+            self.plant.stop()
+
+    def _wake(self) -> None:
+        self.clock.ring(self._bell)
+
+    def _turn(self) -> float:
+        """Do what is due, and return the elapsed time at which more will be."""
+        now = self.journal.elapsed()
+        for scan, events in self.scans.collect():
+            self.findings.add_scan(scan)
+            self.journal.add(*events)
+        fresh = self.plant.close_round()
+        if not fresh and (self._tick(now) or self.plant.poll_power_if_switched()):
+            # On the virtual clock the readings are in by then; in real time an edge does not wait for them.
+            return max(self.stepper.next_deadline(self.stepper.place.elapsed_s, self._is_running), now)
+        self._has_read |= fresh
+        if not self._has_read:
+            return math.inf
+        self._observe(now, fresh)
+        if self.ending is None:
+            self._decide(now, fresh)
+        if self.ending:
+            return now
+        moment = Moment(
+            self.seen, self.stepper.held("power"), self.stepper.held("judge"), self.stepper.tolerance
+        )
+        if quiet := self.plant.is_quiet():
+            self.scans.start_due(moment)
+        self.recorder.estimates()
+        self.recorder.status(self.status())
+        scan_s = self.scans.deadline(moment)
+        return min(
+            self.stepper.next_deadline(now, self._is_running), scan_s if quiet else max(scan_s, now + 0.05)
+        )
+
+    def _tick(self, now: float) -> bool:
+        if (late_s := now - self._next_tick_s) < -SLACK_S:
+            return False
+        tick_s = self.bench.rig.spec.tick
+        missed = int(max(late_s, 0.0) // tick_s)
+        self.lateness_s.append(late_s)
+        self.missed_ticks += missed
+        self._next_tick_s += (missed + 1) * tick_s
+        if self._loop:
+            self._loop.observe(tick_s, self.seen)
+        self.plant.poll()
+        return True
+
+    def _look(self, demand: Demand) -> None:
+        position = self.stepper.position()
+        self.seen = self.plant.seen(demand, position["step"], position["cycle"])
+
+    def _observe(self, now: float, fresh: bool) -> None:
+        """Take in the readings, and hold or end the run where they call for it."""
+        self._look(self._demand)
+        clock_s, stepper = self.clock.now(), self.stepper
+        events = self.plant.review()
+        if fresh:
+            following = stepper.place.approach.stage == "dwell" or stepper.phase == "ramp"
+            situation = self.plant.situation(following=following, wants_power=bool(stepper.held("power")))
+            events += self._interlocks.check(now, self.seen, situation)
+        sagging = self.plant.sagging(stepper.tolerance) if stepper.held("power") else None
+        events += self._links.check(clock_s, self.plant.troubles())
+        events += self._meters.check(clock_s, self.scans.troubles())
+        events += self._supply.check(clock_s, {"supply": sagging} if sagging else {})
+        self.journal.add(*events)
+        if self._interlocks.abort:
+            self.stop(Ending("interlock", f"interlock: {self._interlocks.abort}"))
+        for fault in (
+            self.plant.abort,
+            self._links.abort,
+            self._meters.abort,
+            self._supply.abort,
+            self.writer.failure,
+        ):
+            if fault:
+                self.stop(Ending("fault", str(fault)))
+
+    def _decide(self, now: float, fresh: bool) -> None:
+        stepper, paused = self.stepper, self.tally.paused_by is not None
+        was_running, self._is_running = self._is_running, not (paused or self.holds)
+        if not (was_running and self._is_running):
+            stepper.idle(now)
+        while self._is_running:
+            self.journal.add(*stepper.advance(now, self.seen))
+            if not self.asks.serve(self.seen):
+                break
+        self.clock.waits_for_operator = paused or self.asks.prompt is not None
+        if stepper.done:
+            return self.stop(Ending("completion", "the profile ran to its end"))
+        demand = stepper.demand(now)
+        if self._interlocks.holds or self._links.holds:
+            demand = replace(demand, vibration=0.0, power=False, load=0.0)
+        elif not self._is_running:
+            demand = replace(demand, vibration=0.0)
+        return self._apply(demand, fresh)
+
+    def _apply(self, demand: Demand, fresh: bool) -> None:
+        before, self._demand = self._demand, demand
+        self.tally.power_cycles += demand.power and not before.power
+        self.tally.load_cycles += demand.load > before.load
+        # The row before an edge closes the stretch that the edge ends.
+        edge = (demand.power, demand.voltage, demand.vibration) != (
+            before.power,
+            before.voltage,
+            before.vibration,
+        )
+        self._look(demand)
+        if fresh or edge:
+            self.recorder.conditions(self.seen, force=edge)
+        if self._loop and demand.temperature is not None:
+            demand = replace(demand, temperature=self._loop.air_setpoint(demand.temperature, self.seen))
+        if demand.temperature is not None and (limits := self.bench.rig.spec.limits.temperature):
+            demand = replace(demand, temperature=min(max(demand.temperature, limits[0]), limits[1]))
+        self.plant.offer(demand)

@@ -1,0 +1,131 @@
+"""All that surrounds a run: the rig's lock, the guard, the simulator, and requests from other processes."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from datetime import timedelta
+
+from daq.errors import InputError, StationError
+from daq.profile.rig import Rig
+from daq.records import Event
+from daq.runner.awake import awake
+from daq.runner.bench import Bench, open_bench
+from daq.runner.claim import GUARD, Claim
+from daq.runner.clock import Clock, VirtualClock
+from daq.runner.ending import Ending, Result
+from daq.runner.finish import execute
+from daq.runner.guard import Guard
+from daq.runner.job import Job
+from daq.runner.mailbox import Mailbox
+from daq.runner.run import Run
+from daq.runner.start import expected_bytes, start_run
+from daq.store import Store
+
+_BEAT_S = 0.25
+_HUNG_S = 5.0
+_LOCK_WAIT_S = 30.0
+# The runner tries this long before it leaves an unsafe rig to the guard, and lets the operator go.
+_OWN_RETRY_S = 3.0
+
+
+class Session:
+    """`run` can be watched and steered from the start. No output moves before `execute`."""
+
+    def __init__(self, run: Run, store: Store, claim: Claim | None, guard: Guard | None) -> None:
+        self.run = run
+        self.left_unsafe = False
+        self._mailbox = Mailbox(store.own_folder(), run.writer.run_id)
+        self._claim, self._guard = claim, guard
+        self._chores: list[asyncio.Task[None]] = []
+
+    async def execute(self) -> Result:
+        retry_for_s = self.run.bench.rig.spec.safe.retry_for
+        self.left_unsafe = True
+        self._chores.append(asyncio.create_task(self._listen()))
+        if self._guard:
+            self._guard.arm(self.run.writer.run_id)
+            self._chores.append(asyncio.create_task(self._beat(self._guard)))
+            retry_for_s = min(retry_for_s, _OWN_RETRY_S)
+        result = await execute(self.run, retry_for_s)
+        self.left_unsafe = not result.summary["safe"]
+        return result
+
+    async def _listen(self) -> None:
+        run = self.run
+        actions = {"pause": run.pause, "continue": run.carry_on, "abort": run.abort}
+        while True:
+            self._mailbox.serve(actions)
+            if self._claim and self._claim.stop_requested():
+                run.stop(Ending("operator", "stopped by stressrig safe"))
+            await asyncio.sleep(_BEAT_S)
+
+    async def _beat(self, guard: Guard) -> None:
+        run = self.run
+        while True:
+            if guard.is_gone and run.ending is None:
+                run.report(Event("guard", "the guard process has gone; starting another", "warning"))
+                try:
+                    await guard.replace(run.writer.run_id)
+                except (StationError, OSError) as error:
+                    run.stop(Ending("fault", str(error)))
+            if run.clock.now() < run.due_by + _HUNG_S:
+                await guard.beat()
+            await asyncio.sleep(_BEAT_S)
+
+    def end_chores(self) -> None:
+        for chore in self._chores:
+            chore.cancel()
+
+
+@contextlib.asynccontextmanager
+async def open_session(job: Job, store: Store, floor: Store | None = None) -> AsyncIterator[Session]:
+    """Raises InputError, InstrumentError or StationError with nothing switched on."""
+    store.check_room(0 if job.resumes else expected_bytes(job))
+    session = claim = guard = None
+    try:
+        async with contextlib.AsyncExitStack() as stack:
+            if job.seed is None:
+                claim = await _claim(job.rig)
+                stack.callback(claim.release)
+                stack.enter_context(awake())
+                guard = Guard(job.rig, store.own_folder())
+                await guard.wait_until_ready()
+            bench = await stack.enter_async_context(_bench(job))
+            run = await start_run(job, bench, store, floor)
+            stack.push_async_callback(run.writer.close)
+            if claim:
+                claim.rename(f"run {run.writer.run_id}")
+            session = Session(run, store, claim, guard)
+            yield session
+    finally:
+        # Last, so that the guard has heartbeats to the end, and then finds the rig and its ports free.
+        if session:
+            session.end_chores()
+        if guard:
+            await guard.close(rig_is_safe=not (session and session.left_unsafe))
+
+
+async def _claim(rig: Rig) -> Claim:
+    claim, deadline = Claim(rig), asyncio.get_running_loop().time() + _LOCK_WAIT_S
+    while not claim.take("a run that is starting"):
+        if claim.holder != GUARD or asyncio.get_running_loop().time() > deadline:
+            fix = "wait for it, or end it with stressrig safe"
+            raise InputError(f"this rig is in use by {claim.holder}; {fix}", file=rig.source.name)
+        await asyncio.sleep(0.1)
+    return claim
+
+
+@contextlib.asynccontextmanager
+async def _bench(job: Job) -> AsyncIterator[Bench]:
+    if job.seed is None:
+        async with open_bench(job.rig, Clock()) as bench:
+            yield bench
+        return
+    from daq.runner.simulated import simulate
+
+    clock = VirtualClock(job.speed, job.resumes.updated + timedelta(minutes=1) if job.resumes else None)
+    async with (
+        simulate(job.rig, job.profile, job.seed, clock.now) as simulation,
+        open_bench(simulation.rig, clock, simulation.links) as bench,
+    ):
+        yield bench

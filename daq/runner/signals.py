@@ -1,0 +1,65 @@
+"""Turns every catchable way of ending a process into a request, so that the safe state always runs."""
+
+import asyncio
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+from daq.runner.ending import Ending
+
+_REASONS = {
+    "SIGINT": "stopped by Ctrl-C",
+    "SIGBREAK": "stopped by Ctrl-Break",
+    "SIGQUIT": "stopped by SIGQUIT",
+    "SIGTERM": "stopped by SIGTERM",
+    "SIGHUP": "the terminal was closed",
+}
+_CONSOLE_EVENTS = {2: "the console was closed", 5: "the user logged off", 6: "Windows is shutting down"}
+
+
+@contextlib.contextmanager
+def catching_endings(stop: Callable[[Ending], None]) -> Iterator[None]:
+    """`stop` is called on the running loop, as often as signals come. None of them interrupts anything."""
+    loop = asyncio.get_running_loop()
+
+    def request(reason: str) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(stop, Ending("shutdown", reason))
+
+    with contextlib.ExitStack() as restore:
+        for name in _REASONS if threading.current_thread() is threading.main_thread() else ():
+            number = getattr(signal, name, None)
+            # Under nohup the run is meant to outlive its terminal.
+            if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+                continue
+            before = signal.signal(number, lambda got, _: request(_REASONS[signal.Signals(got).name]))
+            restore.callback(signal.signal, number, before)
+        if sys.platform == "win32":
+            restore.enter_context(_console_handler(request))
+        yield
+
+
+if sys.platform == "win32":
+
+    @contextlib.contextmanager
+    def _console_handler(request: Callable[[str], None]) -> Iterator[None]:
+        """Windows ends the process when the handler returns, or in about 5 s. The guard does the rest."""
+        import ctypes
+
+        ended = threading.Event()
+
+        def handle(event: int) -> bool:
+            if event in _CONSOLE_EVENTS:
+                request(_CONSOLE_EVENTS[event])
+                ended.wait()
+            return event in _CONSOLE_EVENTS
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(handle)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+        try:
+            yield
+        finally:
+            ended.set()
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)

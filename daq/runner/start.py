@@ -1,0 +1,127 @@
+"""Opens a run's record, new or interrupted, on a bench that is already connected."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import daq
+from daq.control.timeline import Schedule
+from daq.errors import InputError
+from daq.profile.matching import cautions
+from daq.profile.profile import stress_fingerprint
+from daq.records import Event, Json, RunHeader, Scan
+from daq.reliability.life_data import LifeData
+from daq.runner.bench import Bench
+from daq.runner.job import Job
+from daq.runner.run import Run
+from daq.store import Store, StoredRun
+from daq.words import counted, span
+from drivers.settings.source import Source
+
+_ROW_BYTES = 150
+_READING_BYTES = 9
+_SNAPSHOT_BYTES = 2000
+
+
+def expected_bytes(job: Job) -> float:
+    spec, duration_s = job.profile.spec, Schedule(job.profile, job.rig.spec.limits.rate).duration_s
+    rate = 2 * _ROW_BYTES / max(spec.record_every, job.rig.spec.tick) + _SNAPSHOT_BYTES / 300
+    for name, criteria in spec.measure.items():
+        rate += (_ROW_BYTES + _READING_BYTES * len(job.rig.groups[name].points)) / criteria.every
+    return rate * duration_s
+
+
+def earlier_life(job: Job, stores: Sequence[Store]) -> list[LifeData]:
+    """Units of this product that went through the same stresses. A run in two stores counts once."""
+    profile, simulated = job.profile, job.rig.spec.simulation is not None
+    wanted, alike = stress_fingerprint(profile.source), {profile.source.text: True}
+    seen, found = {job.resumes.id} if job.resumes else set(), []
+    for store in stores if job.units else ():
+        chosen = []
+        for run in store.runs(product=profile.product, profile=profile.name, simulated=simulated):
+            if (text := run.header.profile_text) not in alike:
+                alike[text] = stress_fingerprint(Source.parse(text, run.id)) == wanted
+            if alike[text] and run.id not in seen:
+                chosen.append(run.id)
+        seen.update(chosen)
+        if chosen:
+            found.append(store.life(runs=chosen))
+    return found
+
+
+async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = None) -> Run:
+    """`floor` is a central database whose history joins the station's own. No output moves here."""
+    identities = await bench.identify()
+    history = await asyncio.to_thread(earlier_life, job, [store, floor] if floor else [store])
+    if job.resumes:
+        _check_instruments(job.resumes, identities)
+        writer = await asyncio.to_thread(store.reopen_run, job.resumes.id)
+    else:
+        writer = await asyncio.to_thread(store.create_run, _header(job, bench, identities))
+    try:
+        run = Run(job.profile, bench, writer, history)
+        if job.resumes:
+            _restore(run, store)
+        else:
+            _announce(run, job)
+    except BaseException:
+        await writer.close()
+        raise
+    return run
+
+
+def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader:
+    profile, rig = job.profile, job.rig
+    return RunHeader(
+        station=rig.spec.station,
+        profile=profile.name,
+        product=profile.product,
+        started=bench.clock.utc(),
+        simulated=job.seed is not None or rig.spec.simulation is not None,
+        profile_text=profile.source.text,
+        rig_text=rig.source.text,
+        software=f"stressrig {daq.__version__}",
+        instruments=identities,
+        groups=tuple(rig.groups[name].describe() for name in profile.spec.measure),
+        units=job.units,
+        profile_path=str(Path(profile.source.name).absolute()),
+        rig_path=str(Path(rig.source.name).absolute()),
+        seed=job.seed,
+        operator=job.operator,
+        lot=job.lot,
+    )
+
+
+def _announce(run: Run, job: Job) -> None:
+    header, planned = run.writer.header, span(run.stepper.schedule.duration_s)
+    what = f"{header.profile} on {header.station}{' (simulated)' if header.simulated else ''}"
+    run.journal.add(
+        Event(
+            "start", f"run {run.writer.run_id}: {what}, {counted(len(job.units), 'unit')}, {planned} planned"
+        )
+    )
+    run.journal.add(
+        *(Event("caution", note, "warning") for note in cautions(job.profile, job.rig, header.started.date()))
+    )
+    run.journal.save("options", {"proof": job.profile.proof})
+
+
+def _restore(run: Run, store: Store) -> None:
+    run_id = run.writer.run_id
+    state = store.state(run_id)
+    later_scans = store.records(run_id, state.get("judge", {}).get("seq", 0), kinds=(Scan,))
+    # A wall clock that was set back cannot say how long the gap was.
+    run.restore(state, later_scans, max((run.clock.utc() - run.writer.last_time).total_seconds(), 0.0))
+
+
+def _check_instruments(run: StoredRun, found: Mapping[str, Json]) -> None:
+    for name, before in run.header.instruments.items():
+        old, new = (
+            " ".join(str(one[key]) for key in ("maker", "model", "serial")).strip()
+            for one in (before, found[name])
+        )
+        if old != new:
+            raise InputError(
+                f"{name} is now {new}, but run {run.id} began with {old}; put that one back to resume. "
+                f"The rig may still be live: stressrig safe --rig {run.header.rig_path}"
+            )
