@@ -29,6 +29,13 @@ if TYPE_CHECKING:
     from daq.reliability.fitting.two_rate import fit_two_rate
     from daq.reliability.hazard import estimate_hazard
     from daq.reliability.life_data import LifeData
+    from daq.reliability.plans.arrays import orthogonal_array
+    from daq.reliability.plans.audit import plan_audit
+    from daq.reliability.plans.cost import ScreenEconomics
+    from daq.reliability.plans.cycles import plan_cycles
+    from daq.reliability.plans.demonstration import plan_demonstration
+    from daq.reliability.plans.effects import analyse_experiment
+    from daq.reliability.plans.review import review_screen
     from daq.reliability.rainflow import count_cycles
 
 __all__ = [
@@ -40,8 +47,10 @@ __all__ = [
     "ModifiedEyring",
     "NorrisLandzberg",
     "Peck",
+    "ScreenEconomics",
     "Steps",
     "Stresses",
+    "analyse_experiment",
     "count_cycles",
     "cycle_factor",
     "cycling_factor",
@@ -51,7 +60,12 @@ __all__ = [
     "fit_nonparametric",
     "fit_step_stress",
     "fit_two_rate",
+    "orthogonal_array",
+    "plan_audit",
+    "plan_cycles",
+    "plan_demonstration",
     "rank_distributions",
+    "review_screen",
     "roll_up",
     "steady_factor",
 ]
@@ -78,6 +92,13 @@ _HOMES = {
     "fitting.two_rate": ["fit_two_rate"],
     "hazard": ["estimate_hazard"],
     "life_data": ["LifeData"],
+    "plans.arrays": ["orthogonal_array"],
+    "plans.audit": ["plan_audit"],
+    "plans.cost": ["ScreenEconomics"],
+    "plans.cycles": ["plan_cycles"],
+    "plans.demonstration": ["plan_demonstration"],
+    "plans.effects": ["analyse_experiment"],
+    "plans.review": ["review_screen"],
     "rainflow": ["count_cycles"],
 }
 

@@ -33,7 +33,8 @@ class LifeData:
     """Rows of `count` units that failed by `time`, or were still working then.
 
     A failure fell in (`last_good`, `time`]. A `last_good` of NaN makes it exact, and 0 left-censored.
-    `stresses` holds a column for each stress; temperature is in °C.
+    `stresses` holds a column for each stress; temperature is in °C. `time_unit` names the measure of life
+    where that is not hours, such as cycles.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class LifeData:
         last_good: ArrayLike | None = None,
         mode: ArrayLike | None = None,
         stresses: Mapping[str, ArrayLike] | None = None,
+        time_unit: str = "h",
     ) -> None:
+        self.time_unit = time_unit
         self.time: Floats = _column("time", time, float)
         rows = len(self.time)
         _require(np.isfinite(self.time) & (self.time >= 0), "time must be zero or more")
@@ -85,6 +88,10 @@ class LifeData:
         return int(self.count[self.failed].sum())
 
     @property
+    def longest(self) -> float:
+        return float(self.time[self.count > 0].max(initial=0.0))
+
+    @property
     def modes(self) -> list[str]:
         """The modes of the failures. "" stands for failures that have none."""
         return sorted({str(name) for name in self.mode[self.failed & (self.count > 0)]})
@@ -98,10 +105,10 @@ class LifeData:
         stresses = {name: column[rows] for name, column in self.stresses.items()}
         columns = (self.time, self.failed, self.count, self.last_good, self.mode)
         time, failed, count, last_good, mode = (column[rows] for column in columns)
-        return LifeData(time, failed, count, last_good, mode, stresses)
+        return LifeData(time, failed, count, last_good, mode, stresses, self.time_unit)
 
     def only_modes(self, modes: Collection[str]) -> LifeData:
         """Units that failed in any other mode count as survivors, up to their last good reading."""
         failed = self.failed & np.isin(self.mode, [modes] if isinstance(modes, str) else list(modes))
         time = np.where(failed, self.time, self.working_until)
-        return LifeData(time, failed, self.count, self.last_good, self.mode, self.stresses)
+        return LifeData(time, failed, self.count, self.last_good, self.mode, self.stresses, self.time_unit)

@@ -45,7 +45,7 @@ def cumulative_hazard_bound(sample: Sample, shape: float, time: float, confidenc
             return area - float(area.max())
 
         grid = np.linspace(-14.0, math.log(40.0 + 3 * sample.failures), 60)
-        for points in (60, 1000):  # close in on the peak, however sharp
+        for points in (60, 2500):  # close in on the peak, however sharp
             high = np.flatnonzero(log_area(grid) > -25)
             grid = np.linspace(grid[max(high[0] - 1, 0)], grid[min(high[-1] + 1, len(grid) - 1)], points)
         height = np.exp(log_area(grid))

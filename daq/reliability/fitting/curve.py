@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from daq.errors import InputError
-from daq.reliability.fitting.families import Family
+from daq.reliability.fitting.families import SEV, Family
 from daq.reliability.fitting.optimum import Estimate, Method, Optimum, Quantity, exp, normal_score
 from daq.reliability.fitting.sample import Sample
 from daq.reliability.life_data import Floats, LifeData
@@ -38,6 +38,16 @@ class Curve(ABC):
     def logs(self, theta: Floats, times: Floats) -> tuple[Floats, Floats]:
         """The logarithms of the survival and of the hazard."""
 
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]: ...
+
+    def scores(self, theta: Floats, times: Floats) -> Floats:
+        """The fraction failed, on the scale without ends on which its bounds are found."""
+        return np.log(-self.logs(theta, times)[0])
+
+    def fractions(self, scores: Floats) -> Floats:
+        return -np.expm1(SEV.survival(scores)[0])
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.distribution}, loglik {self.loglik:.3f}>"
 
@@ -58,8 +68,9 @@ class Curve(ABC):
 
     def fraction_failed(self, time: float) -> Estimate:
         times = np.array([check_time(time)], dtype=float)
-        log_cumulative = self.estimate(lambda theta: float(np.log(-self.logs(theta, times)[0][0])))
-        return log_cumulative.map(lambda value: -math.expm1(-exp(value)))
+        score = self.estimate(lambda theta: float(self.scores(theta, times)[0]))
+        with np.errstate(all="ignore"):
+            return Estimate(*self.fractions(np.array(score)).tolist())
 
     def hazard(self, time: float) -> Estimate:
         times = np.array([check_time(time)], dtype=float)
@@ -69,16 +80,15 @@ class Curve(ABC):
         """For drawing: the fraction failed and the hazard, each as rows of value and Wald bounds."""
 
         def both(theta: Floats) -> Floats:
-            log_survival, log_hazard = self.logs(theta, times)
-            return np.array([np.log(-log_survival), log_hazard])
+            return np.array([self.scores(theta, times), self.logs(theta, times)[1]])
 
         theta = self.top.theta
         with np.errstate(all="ignore"):
             slopes = np.array([both(theta + h) - both(theta - h) for h in 1e-6 * np.eye(len(theta))]) / 2e-6
             variance = np.einsum("iab,ij,jab->ab", slopes, self.top.covariance, slopes)
             margin, middle = normal_score(self.confidence) * np.sqrt(variance), both(theta)
-            rows = np.exp([middle, middle - margin, middle + margin])
-            return -np.expm1(-rows[:, 0]), rows[:, 1]
+            rows = np.array([middle, middle - margin, middle + margin])
+            return self.fractions(rows[:, 0]), np.exp(rows[:, 1])
 
     @property
     def notes(self) -> list[str]:
@@ -93,10 +103,12 @@ class Curve(ABC):
     def at_time(self, time: float) -> dict[str, Any]:
         hazard = self.hazard(time)
         return {
-            "time_h": time,
+            "time": time,
             "fraction_failed": self.fraction_failed(time).to_json(),
-            "hazard_per_h": hazard.to_json(),
-            "fit": hazard.map(lambda value: FIT_PER_HAZARD * value).to_json(),
+            "hazard": hazard.to_json(),
+            "fit": hazard.map(lambda value: FIT_PER_HAZARD * value).to_json()
+            if self.data.time_unit == "h"
+            else None,
         }
 
     def summary(self) -> dict[str, Any]:
@@ -107,6 +119,7 @@ class Curve(ABC):
             "aic": self.aic,
             "units": self.data.units,
             "failures": self.data.failures,
+            "time_unit": self.data.time_unit,
             "confidence": self.confidence,
             "bounds_method": self.method,
             "notes": self.notes,

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.reliability.fitting.curve import Curve, check_time
 from daq.reliability.fitting.families import Family
-from daq.reliability.fitting.life_fit import LifeFit, fit, logarithmic_family
+from daq.reliability.fitting.life_fit import fit, logarithmic_family
 from daq.reliability.fitting.no_fit import FLAT, NoFit
 from daq.reliability.fitting.optimum import Estimate, Method, exp, log
 from daq.reliability.fitting.sample import Sample
@@ -45,7 +45,7 @@ def _mixture(family: Family, theta: Floats, times: Floats) -> tuple[Floats, Floa
 class DefectiveFit(Curve):
     """`mu` and `sigma` describe the lives of the defective units."""
 
-    plain_loglik: float | None  # of the same distribution with every unit able to fail
+    plain_loglik: float  # of the same distribution with every unit able to fail
 
     def logs(self, theta: Floats, times: Floats) -> tuple[Floats, Floats]:
         return _mixture(self.family, theta, times)
@@ -78,7 +78,7 @@ class DefectiveFit(Curve):
     @property
     def notes(self) -> list[str]:
         notes = super().notes
-        if self.plain_loglik is not None and self.loglik - self.plain_loglik < 1.353:  # 5 %, one-sided
+        if self.loglik - self.plain_loglik < 1.353:  # 5 %, one-sided
             notes.append(
                 "A model in which every unit can fail fits about as well: the fraction may be 100 %."
             )
@@ -114,6 +114,8 @@ def fit_defective(
     """F(t) = p × the distribution's own F(t)."""
     family = logarithmic_family(distribution, "a defective subpopulation")
     plain = fit(data, distribution, confidence=confidence, bounds=bounds, assumed_shape=assumed_shape)
+    if isinstance(plain, NoFit):
+        return plain
     sample, size = Sample(data), 3 if family.fixed_sigma is None else 2
     obstacle = sample.obstacle(size + 1) or (None if len(sample.survivors) else _NO_SIGN)
     if obstacle is None:
@@ -127,9 +129,8 @@ def fit_defective(
         ]
         loglik = likelihood_of(lambda theta, _, times: _mixture(family, theta, times), sample)
         highest = climb(loglik, starts)
-        plain_loglik = plain.loglik if isinstance(plain, LifeFit) else None
-        if plain_loglik is not None and loglik(highest) < plain_loglik + 1e-3:
+        if loglik(highest) < plain.loglik + 1e-3:
             obstacle = _NO_SIGN
         elif top := summit(loglik, highest):
-            return DefectiveFit(family, data, top, confidence, bounds, plain_loglik)
-    return NoFit(family.name, data, obstacle or FLAT, confidence).bounded(assumed_shape)
+            return DefectiveFit(family, data, top, confidence, bounds, plain.loglik)
+    return NoFit(family.name, data, obstacle or FLAT, confidence)

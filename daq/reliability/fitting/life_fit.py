@@ -72,7 +72,7 @@ class LifeFit(Curve):
     @property
     def screen_hours(self) -> float | None:
         """Fu's screen length. Only a Weibull with a shape under 1 has one."""
-        return self.hours_to_slope(FU_SLOPE_PER_H2)
+        return self.hours_to_slope(FU_SLOPE_PER_H2) if self.data.time_unit == "h" else None
 
     def hours_to_slope(self, threshold: float) -> float | None:
         """The time at which |dh/dt| has fallen to `threshold` per h²."""
@@ -84,6 +84,13 @@ class LifeFit(Curve):
         y = self.family.transform(times)
         log_survival, slope, _ = self.family.standard.survival((y - mu) / sigma)
         return log_survival, np.log(-slope / sigma) - (y if self.family.logarithmic else 0.0)
+
+    def scores(self, theta: Floats, times: Floats) -> Floats:
+        mu, sigma = self._location()(theta)
+        return (self.family.transform(times) - mu) / sigma
+
+    def fractions(self, scores: Floats) -> Floats:
+        return -np.expm1(self.family.standard.survival(scores)[0])
 
     def quantile(self, fraction: float) -> Estimate:
         """The time by which `fraction` have failed: 0.1 gives the B10 life."""
@@ -124,6 +131,9 @@ class LifeFit(Curve):
         for term, estimate in self.coefficients().items():
             if estimate.lower <= 0:
                 notes.append(f"The data do not show that more {term.column} shortens life.")
+        for column, value in (self.use or {}).items():
+            if value > (highest := self.relation.ranges[column][1]) * 1.02:
+                notes.append(f"The {column} in use, {value:g}, is above the highest tested, {highest:g}.")
         if self.screen_hours is not None and self.sigma_estimate().lower <= 1:
             notes.append("The shape's bounds reach 1: the hazard is not shown to be falling.")
         return notes

@@ -19,10 +19,10 @@ class Bound:
     """One-sided, for a Weibull of `assumed_shape`."""
 
     assumed_shape: float
-    at_h: float
+    time: float
     fraction_failed_upper: float
-    hazard_upper_per_h: float
-    scale_lower_h: float | None
+    hazard_upper: float
+    scale_lower: float | None
 
 
 @dataclass(frozen=True)
@@ -36,29 +36,29 @@ class NoFit:
     fitted: ClassVar[bool] = False
     mu = sigma = loglik = shape = scale = screen_hours = None
 
-    def bounded(self, assumed_shape: float, at_h: float | None = None) -> "NoFit":
-        """With a bound at `at_h`, or else at the longest time in the data."""
+    def bounded(self, assumed_shape: float, time: float | None = None) -> "NoFit":
+        """With a bound at `time`, or else at the longest time in the data."""
         sample = Sample(self.data)
         if not sample.units:
             return self
-        at_h = at_h or float(self.data.time[self.data.count > 0].max())
+        time = time or self.data.longest
         with np.errstate(all="ignore"):
-            cumulative = cumulative_hazard_bound(sample, assumed_shape, at_h, self.confidence)
+            cumulative = cumulative_hazard_bound(sample, assumed_shape, time, self.confidence)
         if not 0 < cumulative < math.inf:
             return self
-        scale = finite(at_h * exp(-math.log(cumulative) / assumed_shape))
-        bound = Bound(assumed_shape, at_h, -math.expm1(-cumulative), assumed_shape * cumulative / at_h, scale)
+        scale = finite(time * exp(-math.log(cumulative) / assumed_shape))
+        bound = Bound(assumed_shape, time, -math.expm1(-cumulative), assumed_shape * cumulative / time, scale)
         return replace(self, bound=bound)
 
     @property
     def statement(self) -> str:
-        text, bound = f"No fit, as {self.reason}.", self.bound
+        text, bound, unit = f"No fit, as {self.reason}.", self.bound, self.data.time_unit
         if bound is None:
             return text
         return (
             f"{text} Assuming {describe_shape(bound.assumed_shape)}, with {100 * self.confidence:g} % "
-            f"confidence at most {100 * bound.fraction_failed_upper:.3g} % fail by {bound.at_h:g} h, "
-            f"and the hazard then is below {bound.hazard_upper_per_h:.3g} per hour."
+            f"confidence at most {100 * bound.fraction_failed_upper:.3g} % fail by {bound.time:g} {unit}, "
+            f"and the hazard then is below {bound.hazard_upper:.3g} /{unit}."
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -69,6 +69,7 @@ class NoFit:
             **dict.fromkeys(("mu", "sigma", "loglik", *weibull)),
             "units": self.data.units,
             "failures": self.data.failures,
+            "time_unit": self.data.time_unit,
             "confidence": self.confidence,
             "statement": self.statement,
             "bound": None if self.bound is None else asdict(self.bound),

@@ -31,7 +31,7 @@ class StepCurve:
         return np.where(self.start == self.time, (before + self.fraction_failed) / 2, self.fraction_failed)
 
     def to_json(self) -> list[dict[str, float | None]]:
-        keys = ("after_h", "time_h", "fraction_failed", "lower", "upper")
+        keys = ("after", "time", "fraction_failed", "lower", "upper")
         rows = zip(self.start, self.time, self.fraction_failed, self.lower, self.upper, strict=True)
         return [dict(zip(keys, map(finite, row), strict=True)) for row in rows]
 

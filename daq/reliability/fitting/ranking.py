@@ -10,10 +10,12 @@ from daq.reliability.fitting.nonparametric import fit_nonparametric
 from daq.reliability.life_data import LifeData
 
 
-def rank_distributions(data: LifeData, stress: Mapping[str, str] | None = None) -> list[LifeFit]:
+def rank_distributions(
+    data: LifeData, *, stress: Mapping[str, str] | None = None, confidence: float = 0.9
+) -> list[LifeFit]:
     """Every distribution that can be fitted, lowest AIC first."""
     names = [name for name, family in FAMILIES.items() if family.logarithmic or not stress]
-    fits = [fit(data, name, stress=stress) for name in names]
+    fits = [fit(data, name, stress=stress, confidence=confidence) for name in names]
     return sorted((found for found in fits if isinstance(found, LifeFit)), key=lambda found: found.aic)
 
 
@@ -25,7 +27,7 @@ def anderson_darling(fitted: LifeFit) -> float | None:
     if fitted.relation.terms:
         return None
     curve, data = fit_nonparametric(fitted.data), fitted.data
-    times = np.append(np.column_stack([curve.start, curve.time]), data.time[data.count > 0].max())
+    times = np.append(np.column_stack([curve.start, curve.time]), data.longest)
     with np.errstate(all="ignore"):
         log_survival = fitted.logs(fitted.top.theta, times)[0]
     log_survival = np.concatenate([[0.0], np.where(times > 0, log_survival, 0.0)])

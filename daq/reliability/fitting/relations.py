@@ -28,7 +28,7 @@ class Term:
         """What this term's coefficient multiplies."""
         floor = -ZERO_C_IN_K if self.thermal else 0.0 if self.relation == "power" else -math.inf
         if not np.isfinite(values).all():
-            raise InputError(f"{self.column} is missing in some rows; give every row a value")
+            raise InputError(f"{self.column} is missing for some units; each needs one steady value of it")
         if (values <= floor).any():
             raise InputError(
                 f"{self.column} is {values.min():g}, but {self.relation} needs it above {floor:g}"
@@ -78,6 +78,10 @@ class Relation:
         self.terms = _terms(stress, columns)
         self.columns = tuple(term.column for term in self.terms)
         regressors = [term.regressor(columns[term.column]) for term in self.terms]
+        self.ranges = {
+            name: (float(columns[name].min(initial=math.inf)), float(columns[name].max(initial=-math.inf)))
+            for name in self.columns
+        }
         self._centres = np.array([x.mean() if len(x) else 0.0 for x in regressors])
         self._spans = np.array([(np.ptp(x) if len(x) else 0.0) or 1.0 for x in regressors])
 

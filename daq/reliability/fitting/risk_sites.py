@@ -13,7 +13,7 @@ from daq.reliability.fitting.optimum import Estimate
 class ProductRisk:
     """The bounds add up each kind's own, which errs on the wide side."""
 
-    hazard_per_h: Estimate
+    hazard: Estimate
     fraction_failed: Estimate
 
 

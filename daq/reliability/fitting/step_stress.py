@@ -1,6 +1,7 @@
 """Step-stress data by cumulative exposure: each step uses up life at its own rate."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,9 +55,33 @@ class Steps:
         if late.any():
             row = np.argmax(late)
             raise InputError(
-                f"the life data reach {data.time[row]:g} h, but the steps end at {ends[row]:g} h"
+                f"the life data reach {data.time[row]:g} {data.time_unit}, but the steps end at {ends[row]:g}"
             )
-        return LifeData(data.time, data.failed, data.count, data.last_good, data.mode, {SCHEDULE: schedule})
+        return LifeData(
+            data.time,
+            data.failed,
+            data.count,
+            data.last_good,
+            data.mode,
+            {SCHEDULE: schedule},
+            data.time_unit,
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class StepFit(LifeFit):
+    steps: Steps
+
+    def equivalent_data(self) -> LifeData:
+        """Each time as the time at the use conditions that would have done the same damage."""
+        data, steps = self.data, self.steps
+        x, known = self.relation.design(steps.stresses, len(steps.duration))
+        factors = np.exp(self._location()(self.top.theta)[0] - x @ self.parameters(self.top.theta)[0] - known)
+        time, good = (
+            steps.followed(data.stresses[SCHEDULE], times)[0] @ factors
+            for times in (data.time, data.working_until)
+        )
+        return LifeData(time, data.failed, data.count, np.minimum(good, time), time_unit=data.time_unit)
 
 
 def _obstacle(sample: Sample, steps: Steps, relation: Relation) -> str | None:
@@ -76,7 +101,7 @@ def fit_step_stress(
     stress: Mapping[str, str],
     confidence: float = 0.9,
     bounds: Method = "likelihood",
-) -> LifeFit | NoFit:
+) -> StepFit | NoFit:
     """Times count from the start of the first step. The result describes life at constant stress."""
     check_bounds(confidence, bounds)
     if not stress:
@@ -109,4 +134,4 @@ def fit_step_stress(
     top = summit(loglik, climb(loglik, starts), flat_variance=400.0)
     if top is None:
         return NoFit(family.name, data, FLAT, confidence)
-    return LifeFit(family, data, top, confidence, bounds, relation, parameters, None)
+    return StepFit(family, data, top, confidence, bounds, relation, parameters, None, steps)

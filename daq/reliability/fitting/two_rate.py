@@ -65,19 +65,23 @@ class TwoRateFit(Curve):
 
     def to_json(self) -> dict[str, Any]:
         found = {
-            "k2_per_h": self._parameter(_K2).map(exp),
+            "k2": self._parameter(_K2).map(exp),
             "threshold_mu": self._parameter(_MU),
             "threshold_sigma": self._parameter(_SIGMA).map(exp),
         }
         if self.use is not None:
-            found["k1_per_h"] = self.k1()
+            found["k1"] = self.k1()
         result = self.summary() | {name: estimate.value for name, estimate in found.items()}
         bounds = {name: estimate.to_json() for name, estimate in found.items()}
         terms = enumerate(self.relation.terms, start=1)
         add_coefficients(
             {term: self.estimate(partial(self._coefficient, i)) for i, term in terms}, result, bounds
         )
-        return result | {"intercept": self._coefficient(0, self.top.theta), "bounds": bounds}
+        return result | {
+            "intercept": self._coefficient(0, self.top.theta),
+            "use": self.use and dict(self.use),
+            "bounds": bounds,
+        }
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,7 @@ def _height_without(loglik: LogLikelihood, theta: Floats, shift: Floats, held: i
 def _starts(factor: LifeFit) -> list[Floats]:
     """The factor's own fit is the limit of small rates; come at the answer from there."""
     coefficients, sigma = factor.parameters(factor.top.theta)
-    longest = math.log(factor.data.time[factor.data.count > 0].max())
+    longest = math.log(factor.data.longest)
     return [
         np.array([k2 - longest, mu, math.log(sigma), coefficients[0] - mu, *coefficients[1:]])
         for k2, mu in ((-1.0, -2.0), (1.0, -1.0), (2.5, -2.0))
