@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from sim.faults import Fault
 from sim.world import World
 
 
@@ -20,6 +21,10 @@ class Twin:
             self.names.append(name)
             self.world.reboots[name] = self._reboot
 
+    def boot_count(self) -> int:
+        with self.world:
+            return self.boots
+
     def power_up(self) -> None:
         """Forget whatever a power cut loses."""
 
@@ -27,8 +32,8 @@ class Twin:
         self.boots += 1
         self.power_up()
 
-    def suffers(self, kind: str) -> bool:
-        return bool(self.world.faults(kind, *self.names))
+    def suffers(self, kind: str) -> list[Fault]:
+        return self.world.faults(kind, *self.names)
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ class ChamberPanel:
 
     @property
     def sensor_broken(self) -> bool:
-        return self._twin.suffers("broken-sensor")
+        return bool(self._twin.suffers("broken-sensor"))
 
     def air(self) -> float:
         if self.sensor_broken or self._twin.suffers("frozen-sensor"):
@@ -87,7 +92,7 @@ class ChamberPanel:
         """The level at an input terminal. The faults `door` and `alarm` make the rig's inputs active."""
         for name, signal in self.wiring.inputs.items():
             if signal.name == terminal:
-                faults = [*self._world.faults("door"), *self._world.faults("alarm")]
+                faults = [fault for kind in ("door", "alarm") for fault in self._twin.suffers(kind)]
                 return any((fault.input or fault.kind) == name for fault in faults) != signal.inverted
         return self.events.get(terminal, False)
 

@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import os
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from pymodbus.framer import FramerRTU, FramerSocket, FramerType
-from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
-from pymodbus.pdu import register_message as messages
+from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU, bit_message, register_message
 from pymodbus.server import ModbusTcpServer
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import SimData, SimDevice
@@ -18,24 +18,42 @@ from sim.links.wire import Outlet, Pace, unreachable
 from sim.modbus.device import ILLEGAL_FUNCTION, ModbusTwin, Refused
 
 _NO_ANSWER_BEHIND_GATEWAY = 0x0B
+_SILENCE_S = 0.5
+_RESPONSES: dict[int, Callable[..., ModbusPDU]] = {
+    1: bit_message.ReadCoilsResponse,
+    2: bit_message.ReadDiscreteInputsResponse,
+    3: register_message.ReadHoldingRegistersResponse,
+    4: register_message.ReadInputRegistersResponse,
+    5: bit_message.WriteSingleCoilResponse,
+    6: register_message.WriteSingleRegisterResponse,
+    16: register_message.WriteMultipleRegistersResponse,
+}
 
 
 def _execute(twin: ModbusTwin, request: ModbusPDU) -> ModbusPDU:
-    function, address = request.function_code, request.address
+    function = request.function_code
+    address = request.address + twin.spaces.get(function, 0)
     try:
         if function not in twin.functions:
             raise Refused(ILLEGAL_FUNCTION)
-        if function == 3:
-            return messages.ReadHoldingRegistersResponse(registers=twin.read(address, request.count))
-        if function == 4:
-            return messages.ReadInputRegistersResponse(registers=twin.read(address, request.count))
+        if function in (3, 4):
+            return _RESPONSES[function](registers=twin.read(address, request.count))
+        if function in (1, 2):
+            return _RESPONSES[function](bits=[bool(bit) for bit in twin.read(address, request.count)])
+        words = [int(request.bits[0])] if function == 5 else request.registers
         if not twin.world.strikes("ignored-write", *twin.names):
-            twin.write(function, address, request.registers)
+            twin.write(function, address, words)
     except Refused as refusal:
         return ExceptionResponse(function, refusal.code)
-    if function == 6:
-        return messages.WriteSingleRegisterResponse(address=address, registers=request.registers)
-    return messages.WriteMultipleRegistersResponse(address=address, count=len(request.registers))
+    echo = {"registers": request.registers, "bits": request.bits, "count": len(words)}
+    return _RESPONSES[function](address=request.address, **echo)
+
+
+def _rtu_length(data: bytes) -> int:
+    """A real line ends a frame by silence, which TCP does not keep."""
+    if len(data) < 8 or data[1] <= 6:
+        return 8
+    return 9 + data[6] if data[1] in (15, 16) else len(data)
 
 
 class Line:
@@ -81,14 +99,22 @@ class _Conversation:
         self._send = send
         self._hang_up = hang_up
         self._framer = (FramerRTU if line.rtu else FramerSocket)(DecodePDU(True))
-        self._boots = {unit: twin.boots for unit, twin in line.twins.items()}
+        self._boots = {unit: twin.boot_count() for unit, twin in line.twins.items()}
         self._unread = b""
+        self._heard_at = 0.0
         self.outlet = Outlet(send, line.pace)
 
     def receive(self, data: bytes) -> None:
-        self._unread = (self._unread + data)[-1024:]
+        now = time.monotonic()
+        if self._line.rtu and now - self._heard_at > _SILENCE_S:
+            self._unread = b""  # half a frame, from a client that has gone
+        self._unread, self._heard_at = (self._unread + data)[-1024:], now
         while self._unread:
-            used, unit, transaction, frame = self._framer.decode(self._unread)
+            length = _rtu_length(self._unread) if self._line.rtu else len(self._unread)
+            if len(self._unread) < length:
+                return
+            used, unit, transaction, frame = self._framer.decode(self._unread[:length])
+            used = length if self._line.rtu else used
             self._unread = self._unread[used:]
             if not used:
                 return

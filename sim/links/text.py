@@ -47,8 +47,7 @@ class _Connection(asyncio.Protocol):
         self.transport = cast(asyncio.Transport, transport)
         self._outlet = Outlet(self.transport.write, self._pace)
         self._everyone.add(self)
-        with self._twin.world:
-            self._boots = self._twin.boots
+        self._boots = self._twin.boot_count()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._outlet.close()

@@ -25,6 +25,7 @@ class TwinDevice(Device):  # type: ignore[misc]
         super().__init__(twin.names[0], b";")
         self.twin = twin
         parsed = rname.parse_resource_name(address)
+        self.add_eom(f"{parsed.interface_type} {parsed.resource_class}", "", "")  # the twin has its own
         self.socket = parsed.resource_class == "SOCKET"
         self.streams = self.socket or parsed.interface_type == "ASRL"  # no end-of-message signal
         self._replies: deque[bytes] = deque()

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,18 +38,21 @@ class Register:
         if self.width == 1:
             low, high = (-32768, 32767) if self.type == "s16" else (0, 65535)
             return (max(low, min(round(value), high)) & 0xFFFF,)
-        raw = struct.pack(">f", value) if self.type == "f32" else struct.pack(">i", round(value))
+        raw = struct.pack(">f", value) if self.type == "f32" else struct.pack(">I", round(value) & 0xFFFFFFFF)
         words: tuple[int, ...] = struct.unpack(">HH", raw)
         return words[::-1] if low_word_first else words
 
     def decode(self, words: Sequence[int], low_word_first: bool) -> float:
         raw = struct.pack(f">{len(words)}H", *(words[::-1] if low_word_first else words))
-        code = {"u16": ">H", "s16": ">h", "s32": ">i", "f32": ">f"}[self.type]
+        code = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}[self.type]
         return float(struct.unpack(code, raw)[0]) * self.scale
 
 
 class ModbusTwin(Twin):
     functions: Collection[int] = (3, 4, 6, 16)
+    spaces: Mapping[
+        int, int
+    ] = {}  # by function: what it adds to an address, where coils and inputs are apart
     longest_read = 125
     low_word_first = False
 

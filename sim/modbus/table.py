@@ -1,5 +1,6 @@
 """A vibration table behind a process loop that the site has laid out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sim.modbus.device import ModbusTwin
@@ -7,6 +8,7 @@ from sim.twin import Signal, Twin
 from sim.world import World
 
 _STRONGEST = 1000.0
+SPACES = {"holding": 0, "input": 1 << 16, "coil": 2 << 16, "discrete": 3 << 16}
 
 
 def measured_grms(twin: Twin) -> float:
@@ -31,6 +33,14 @@ class TableWiring:
 
 
 class Table(ModbusTwin):
+    functions = (1, 2, 3, 4, 5, 6, 16)
+    spaces: Mapping[int, int] = {
+        1: SPACES["coil"],
+        2: SPACES["discrete"],
+        4: SPACES["input"],
+        5: SPACES["coil"],
+    }
+
     def __init__(self, world: World, name: str, wiring: TableWiring) -> None:
         super().__init__(world, name)
         self.low_word_first = wiring.low_word_first

@@ -17,9 +17,9 @@ class Picoammeter(MeterTwin):
 
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 6485,{},C01   Jun 23 2010 12:22:00/A02  /J"
     no_error = '0,"No error"'
-    tops = {"CURR": 2e-2}  # noqa: RUF012
-    smallest = {"CURR": 2e-9}  # noqa: RUF012
-    floors = {"CURR": 2e-15}  # noqa: RUF012
+    tops = {"CURR": 2e-2}
+    smallest = {"CURR": 2e-9}
+    floors = {"CURR": 2e-15}
     cycles = staticmethod(number(0.01, 60))
     elements: tuple[str, ...] = ("READing", "UNITs", "TIME", "STATus")
 
@@ -139,9 +139,9 @@ class K6517B(_WithSource):
     """It measures volts until it is told otherwise."""
 
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 6517B,{},A13/700x"
-    tops = {"CURR": 2e-2, "VOLT": 200.0}  # noqa: RUF012
-    smallest = {"CURR": 2e-11, "VOLT": 2.0}  # noqa: RUF012
-    floors = {"CURR": 1e-15, "VOLT": 1e-5}  # noqa: RUF012
+    tops = {"CURR": 2e-2, "VOLT": 200.0}
+    smallest = {"CURR": 2e-11, "VOLT": 2.0}
+    floors = {"CURR": 1e-15, "VOLT": 1e-5}
     cycles = staticmethod(number(0.01, 10))
     elements = ("READing", "UNITs", "STATus", "TSTamp", "RNUMber")
     spans = (100.0, 1000.0)
@@ -207,7 +207,7 @@ class B2200(ScpiTwin):
         return partial(self._sum, port, behind)
 
     def _sum(self, port: int, others: Probe, function: str, compensated: bool) -> tuple[float, float]:
-        dead = {fault.card for fault in self.world.faults("dead-card", *self.names)}
+        dead = {fault.card for fault in self.suffers("dead-card")}
         found = [
             self.probes.get((channel // 10_000, channel % 100), nothing)(function, compensated)
             for channel in sorted(self.closed)

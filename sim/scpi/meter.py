@@ -33,9 +33,9 @@ def nothing(function: str, compensated: bool) -> tuple[float, float]:
 
 
 class MeterTwin(ScpiTwin):
-    tops = {"VOLT": 1000.0, "CURR": 3.0, "RES": 1e8, "FRES": 1e8}  # noqa: RUF012
+    tops = {"VOLT": 1000.0, "CURR": 3.0, "RES": 1e8, "FRES": 1e8}
     floors = _FLOORS
-    smallest = {"VOLT": 0.1, "CURR": 1e-4, "RES": 100.0, "FRES": 100.0}  # noqa: RUF012
+    smallest = {"VOLT": 0.1, "CURR": 1e-4, "RES": 100.0, "FRES": 100.0}
     cycles: Parser = staticmethod(one_of(0.02, 0.2, 1, 10, 100))
 
     def __init__(self, world: World, name: str) -> None:
@@ -80,7 +80,7 @@ class MeterTwin(ScpiTwin):
         function = self.get("function", setup)
         probe = self.probes.get(channel, nothing)
         if world.troubled:
-            if any(fault.card in (None, channel // 100) for fault in world.faults("dead-card", *self.names)):
+            if any(fault.card in (None, channel // 100) for fault in self.suffers("dead-card")):
                 probe = nothing
             if function == "TEMP" and self.suffers("open-thermocouple"):
                 probe = nothing

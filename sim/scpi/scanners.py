@@ -15,7 +15,7 @@ class Scanner(MeterTwin):
     """A slot holds a 20-channel card, with 21 and 22 for current; or a 40-channel one, if it is wired so."""
 
     slots = 3
-    tops = {"VOLT": 300.0, "CURR": 1.0, "RES": 1e8, "FRES": 1e8}  # noqa: RUF012
+    tops = {"VOLT": 300.0, "CURR": 1.0, "RES": 1e8, "FRES": 1e8}
 
     def lay_out(self) -> None:
         self.scan: list[int] = []
@@ -103,7 +103,7 @@ class K34970A(Scanner):
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
     cards = ("HEWLETT-PACKARD", "34901A", "34908A", "34907A")
     cycles = staticmethod(one_of(0.02, 0.2, 1, 2, 10, 20, 100, 200))
-    _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM", "TEMP": "C"}  # noqa: RUF012
+    _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM", "TEMP": "C"}
     _FIELDS = ("UNIT", "TIME", "CHANnel", "ALARm")
 
     def lay_out(self) -> None:
@@ -238,7 +238,7 @@ class Keithley(Scanner):
 
 class K2700(Keithley):
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2700,{},B09  /A02"
-    _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM4W", "TEMP": "C"}  # noqa: RUF012
+    _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM4W", "TEMP": "C"}
 
     def lay_out(self) -> None:
         super().lay_out()

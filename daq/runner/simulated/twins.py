@@ -10,9 +10,10 @@ from daq.profile.criteria import Criteria
 from daq.profile.rig import Rig, Wired
 from daq.profile.simulation import SimulationSpec
 from daq.runner.simulated.physics import group_probes, sensor_probe
+from drivers.modbus.registers import Register
 from sim.modbus import eurotherm, watlow
 from sim.modbus.device import ChamberTwin
-from sim.modbus.table import Table, TableWiring, Value
+from sim.modbus.table import SPACES, Table, TableWiring, Value
 from sim.scpi import low_current, power, scanners
 from sim.scpi.espec import P300
 from sim.scpi.meter import K34461A, MeterTwin, Probe, nothing
@@ -86,7 +87,7 @@ def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Twin:
     if wired.driver_name in _CONTROLLERS:
         return _CONTROLLERS[wired.driver_name](world, name, _chamber_wiring(wired, written(rig, name)))
     if wired.driver_name == "modbus-table":
-        return Table(world, name, _table_wiring(wired, written(rig, name)))
+        return Table(world, name, _table_wiring(wired.settings))
     if wired.driver_name == "espec-p300":
         return P300(world, name, wired.settings.bus_address)
     return _SCPI[wired.driver_name](world, name)
@@ -117,10 +118,16 @@ def _take_role(rig: Rig, world: World, name: str, twin: Any) -> None:
 
 def _signal(given: Any) -> Signal:
     if isinstance(given, dict):
-        address, off = int(given["address"]), int(given.get("off", 0))
-        return Signal(f"register-{address}", address=address, on=int(given.get("on", not off)), off=off)
+        return _site_signal(Register.model_validate(given))
     *negation, name = str(given).lower().split()
     return Signal(name, inverted=bool(negation))
+
+
+def _site_signal(register: Register) -> Signal:
+    address, lowest_bit = register.address + SPACES[register.space], register.mask & -register.mask
+    off = register.off[0] if register.off else lowest_bit if 0 in register.on else 0
+    on = register.on[0] if register.on else 0 if off else lowest_bit
+    return Signal(f"register-{address}", address=address, on=on, off=off)
 
 
 def _optional_signal(given: Mapping[str, Any], key: str) -> Signal | None:
@@ -146,13 +153,13 @@ def _chamber_wiring(wired: Wired, given: Mapping[str, Any]) -> ChamberWiring:
     return wiring
 
 
-def _table_wiring(wired: Wired, given: Mapping[str, Any]) -> TableWiring:
+def _table_wiring(settings: Any) -> TableWiring:
     setpoint, measured = (
-        Value(int(value["address"]), value.get("type", "u16"), float(value.get("scale", 1)))
-        for value in (given["setpoint"], given["measured"])
+        Value(value.address + SPACES[value.space], value.type, value.scale)
+        for value in (settings.setpoint, settings.measured)
     )
-    enable, fault = _optional_signal(given, "enable"), _optional_signal(given, "fault")
-    return TableWiring(setpoint, measured, enable, fault, given.get("word_order") == "low-first")
+    enable, fault = (_site_signal(signal) if signal else None for signal in (settings.enable, settings.fault))
+    return TableWiring(setpoint, measured, enable, fault, settings.word_order == "low-first")
 
 
 def wire_meters(
