@@ -5,15 +5,14 @@ import contextlib
 import logging
 import secrets
 import socket
-import threading
 from collections.abc import Awaitable, Callable, Coroutine
-from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import aiomqtt
 
 from daq.errors import StationError
 from daq.mqtt.broker import PASSWORD_VARIABLE, Broker
+from daq.store.threads import start_thread
 
 log = logging.getLogger("daq.mqtt")
 # The client logs every failure that it also raises; we report each outage once.
@@ -56,19 +55,9 @@ class _Client(aiomqtt.Client):
         """aiomqtt would dial in the loop's executor, which is joined at exit. `dial` has done it."""
 
     async def dial(self) -> None:
-        self._dialled: Future[None] = Future()
-        self._dialled.set_running_or_notify_cancel()
-        threading.Thread(target=self._dial, name="mqtt dial", daemon=True).start()
+        self._dialled = start_thread("mqtt dial", super()._client_connect)
         await asyncio.wrap_future(self._dialled)
         await self.__aenter__()
-
-    def _dial(self) -> None:
-        try:
-            super()._client_connect()
-        except Exception as error:
-            self._dialled.set_exception(error)
-        else:
-            self._dialled.set_result(None)
 
     def drop(self) -> None:
         self._client.on_socket_register_write = None

@@ -130,6 +130,8 @@ def _file_database(folder: Path, mode: str) -> Database:
 
 def open_folder(folder: Path, *, create: bool) -> Database:
     try:
+        if folder.is_file():
+            raise InputError("is a file. Give the folder that holds the store with --data", file=folder)
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         elif not (folder / FILE_NAME).is_file():

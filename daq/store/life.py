@@ -39,6 +39,10 @@ class Life:
     excluded: str  # the reason
     stresses: Mapping[str, float]
 
+    @property
+    def is_test_point(self) -> bool:
+        return bool(self.kind) or self.sites != 1
+
 
 @dataclass(frozen=True)
 class RunYield:
@@ -120,7 +124,7 @@ def life_data(rows: Sequence[Life]) -> LifeData:
     nan = float("nan")
     names = dict.fromkeys(name for row in rows for name in row.stresses)
     stresses = {name: [row.stresses.get(name, nan) for row in rows] for name in names}
-    if any(row.kind or row.sites != 1 for row in rows):
+    if any(row.is_test_point for row in rows):
         stresses["sites"] = [row.sites for row in rows]
     return LifeData(
         time=[row.time_h for row in rows],

@@ -77,6 +77,12 @@ class Annotation:
     excluded: bool
     reason: str
 
+    def describe(self) -> str:
+        counted = "excluded" if self.excluded else "counted as a failure"
+        return f"slot {self.slot}: {self.mechanism or 'no mechanism'}, {counted}" + (
+            self.reason and f" ({self.reason})"
+        )
+
     def to_json(self) -> Json:
         return vars(self) | {"time": iso(self.time)}
 

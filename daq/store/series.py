@@ -123,7 +123,9 @@ def _envelope(low: Floats, high: Floats, stretches: int) -> Floats:
     starts = _stretches(low[:, 1], stretches)
     ends = np.append(starts[1:], len(low)) - 1
     lowest, highest = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
-    falling = low[ends] + high[ends] < low[starts] + high[starts]
+    # The extremes do not say which came first. The trend does; that of a lone span shows in its neighbours.
+    middle, lone = low + high, ends == starts
+    falling = middle[np.minimum(ends + lone, len(low) - 1)] < middle[np.maximum(starts - lone, 0)]
     first, second = np.where(falling, highest, lowest), np.where(falling, lowest, highest)
     first[:, :2], second[:, :2] = low[starts, :2], high[ends, :2]
     points = np.stack([first, second], axis=1)

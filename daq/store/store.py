@@ -143,10 +143,13 @@ class Store:
         rows = self.database.rows(query.order_by(*self._catalog.newest_first, UNIT.c.position).limit(limit))
         return [(row["run"], codec.unit_from(row, finished=row["outcome"] is not None)) for row in rows]
 
-    def find_serial(self, serial: str, *, partial: bool = False, limit: int = 200) -> list[Sighting]:
+    def find_serial(
+        self, serial: str, *, partial: bool = False, limit: int | None = 200, **choice: Unpack[Choice]
+    ) -> list[Sighting]:
         """Newest first. `partial` finds the text anywhere in a serial number, in any letter case."""
         serial, column = codec.storable(serial).strip(), UNIT.c.serial
-        found = self._units(column.icontains(serial, autoescape=True) if partial else column == serial, limit)
+        matches = column.icontains(serial, autoescape=True) if partial else column == serial
+        found = self._units(sa.and_(matches, *self._catalog.chosen(choice)), limit)
         runs = {run.key: run for run in self._catalog.find(RUN.c.key.in_({key for key, _ in found}))}
         return [Sighting(runs[key], unit) for key, unit in found]
 

@@ -164,7 +164,7 @@ class UnitRow(Row, table=True):
     position: int
     serial: str = _text(index=True)
     kind: str = _text()
-    sites: int
+    sites: int = _count()
     verdict: str = _text()
     reason: str = _text()
     last_good_s: float = _real()  # of a failed unit: its last good time before the failure

@@ -20,6 +20,7 @@ from daq.store import codec, database, disk, series
 from daq.store.locks import RunLock
 from daq.store.results import StoredRun
 from daq.store.stresses import SAMPLE_SQL, constant_stresses
+from daq.store.threads import promise, start_thread
 
 log = logging.getLogger(__name__)
 
@@ -83,12 +84,10 @@ class RunWriter:
         self._queued = _Batch()
         self._accepting = True
         self._closing = False
-        self._closed: Future[None] = Future()
-        self._closed.set_running_or_notify_cancel()
         self._next_wal_check = 0.0
         self._wal_pinned = False
         self._connection = database.connect_file(folder / database.FILE_NAME)
-        threading.Thread(target=self._work, name=f"store {run.id}", daemon=True).start()
+        self._closed = start_thread(f"store {run.id}", self._work)
 
     def append(
         self,
@@ -160,8 +159,7 @@ class RunWriter:
             raise ValueError(f"run {self.run_id} has ended")
         if self._closing:
             return await self.close()
-        waiter: Future[None] = Future()
-        waiter.set_running_or_notify_cancel()
+        waiter = promise()
         with self._changed:
             self._queued.ending = ending or self._queued.ending
             self._queued.waiters.append(waiter)
@@ -185,7 +183,6 @@ class RunWriter:
             with contextlib.suppress(sqlite3.Error):
                 self._connection.close()
             self._lock.release()
-            self._closed.set_result(None)
 
     def _is_awaited(self) -> bool:
         return self._closing or bool(self._queued.waiters)

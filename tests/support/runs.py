@@ -86,9 +86,9 @@ def failed(slot, last_good_h=1.0, at_h=2.0, cycle=2):
     return UnitResult(str(slot), f"SN{slot}", "fail", "low", last_good_h * 3600, failure)
 
 
-async def stored_run(store, bodies=(), units=(), outcome="passed", **changes):
+async def stored_run(store, bodies=(), units=(), outcome="passed", serials=None, **changes):
     """Store a whole run and return its id. With no outcome it is left interrupted."""
-    writer = store.create_run(header(**changes))
+    writer = store.create_run(header(**changes | ({"units": serials} if serials else {})))
     add(writer, *bodies, units=units)
     if outcome:
         await writer.finish(outcome, {"run": writer.run_id, "outcome": outcome})

@@ -1,0 +1,69 @@
+"""stressrig annotate"""
+
+import getpass
+from typing import Annotated, Any
+
+import typer
+
+from daq.cli.common import RESULTS, DataOption, JsonFlag, print_json
+from daq.errors import InputError
+
+
+def _text(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        raise InputError("your login name is not known. Say who you are with --by NAME") from None
+
+
+def annotate(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="An id, its start, or last.")],
+    units: Annotated[
+        list[str] | None, typer.Argument(metavar="[UNIT]...", help="Failed units, by serial number or slot.")
+    ] = None,
+    mechanism: Annotated[
+        str | None, _text("--mechanism", "NAME", "What the failure was found to be.")
+    ] = None,
+    exclude: Annotated[
+        str | None,
+        _text("--exclude", "REASON", "It was a fixture or operator fault: leave it out of life data."),
+    ] = None,
+    include: Annotated[str | None, _text("--include", "REASON", "Count an excluded failure again.")] = None,
+    note: Annotated[str | None, _text("--note", "TEXT", "Add a note to the run; takes no UNIT.")] = None,
+    by: Annotated[str | None, _text("--by", "NAME", "Who says so. Default: your login name.")] = None,
+    data: DataOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give failures a mechanism, exclude them with a reason, or add a note. Readings and verdicts stay."""
+    from daq.cli.run_listing import printable
+    from daq.store import open_store
+
+    excluded = True if exclude is not None else False if include is not None else None
+    about_units = mechanism is not None or excluded is not None
+    if exclude is not None and include is not None:
+        raise InputError("give --exclude or --include, not both")
+    if bool(units) != about_units or about_units == (note is not None):
+        raise InputError("name failed units with --mechanism, --exclude or --include; or give --note alone")
+    who, reason = _login() if by is None else by, exclude or include or ""
+    with open_store(data) as store:
+        run_id = store.run(run).id
+        if note is not None:
+            value: dict[str, Any] = {"note": store.add_note(run_id, note, who=who).to_json()}
+            lines = ["the note was added"]
+        else:
+            made = store.annotate(
+                run_id, units or [], who=who, mechanism=mechanism, excluded=excluded, reason=reason
+            )
+            value, lines = {"annotations": [one.to_json() for one in made]}, [one.describe() for one in made]
+    if as_json:
+        print_json({"run": run_id} | value)
+    else:
+        print("\n".join(f"{run_id}: {printable(line)}" for line in lines))
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=RESULTS)(annotate)

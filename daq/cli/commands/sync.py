@@ -1,0 +1,63 @@
+"""stressrig sync"""
+
+import contextlib
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import STATION, DataOption, Exit, JsonFlag, print_json
+from daq.errors import InputError, StationError
+
+if TYPE_CHECKING:
+    from daq.store.sync import Synced
+
+
+def _copied(synced: "Synced") -> str:
+    runs = len(synced.runs)
+    return f"Copied {synced.records:,} records of {runs:,} run{'' if runs == 1 else 's'}"
+
+
+def _report(synced: "Synced") -> None:
+    if synced.runs:
+        print(_copied(synced), flush=True)
+
+
+def sync(
+    to: Annotated[
+        str,
+        typer.Option("--to", metavar="URL", help="postgresql://USER@HOST/DATABASE. Password: PGPASSWORD."),
+    ],
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep copying every few seconds, through outages, until Ctrl-C.")
+    ] = False,
+    data: DataOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Copy this station's runs to a central PostgreSQL. Safe to repeat and to interrupt."""
+    from daq.store import open_store
+    from daq.store.sync import Syncer, conflict_message
+
+    if follow and as_json:
+        raise InputError("--follow has no end, and so no result for --json")
+    with open_store(data) as store, contextlib.closing(Syncer(store, to)) as syncer:
+        try:
+            if follow:
+                print(f"Copying to {syncer.place} until Ctrl-C", flush=True)
+                return syncer.repeat(report=_report)
+            synced = syncer.once()
+        except KeyboardInterrupt:
+            if follow:
+                return None
+            raise StationError("interrupted. The next sync goes on from here") from None
+    if as_json:
+        print_json({"to": syncer.place} | vars(synced))
+    else:
+        print(f"{_copied(synced)} to {syncer.place}" if synced.runs else f"Nothing new for {syncer.place}")
+    if synced.conflicts:
+        typer.echo(f"error: {conflict_message(synced.conflicts)}", err=True)
+        raise typer.Exit(Exit.NO_VERDICT)
+    return None
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=STATION)(sync)

@@ -1,0 +1,141 @@
+"""Writes a run as four CSV files, a record at a time."""
+
+import contextlib
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq.errors import InputError, StationError
+from daq.records import Conditions, Event, Scan
+from daq.store import codec
+from daq.store.results import StoredRun
+from daq.store.store import Store
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_STRESS_FIELDS = {"humidity": "humidity_pct", "vibration": "vibration_grms", "voltage": "voltage_v"}
+_LAST_COLUMN = "simulated"
+_END = csv.excel.lineterminator
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run gets an apostrophe before it. Numbers stay numbers."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")):
+        return f"'{value}"
+    return value
+
+
+def _cells(*values: Any) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(map(_cell, values))
+    return line.getvalue().removesuffix(_END)
+
+
+def _conditions(store: Store, run: StoredRun) -> Iterator[str]:
+    others = [name for name in codec.CONDITION_FIELDS if name not in _STRESS_FIELDS.values()]
+    yield _cells("time", "elapsed_s", "temperature", *_STRESS_FIELDS, *others, "run", _LAST_COLUMN)
+    has_product_sensor = not np.isnan(store.conditions(run.id, max_points=2)["product_c"]).all()
+    fields = ["product_c" if has_product_sensor else "air_c", *_STRESS_FIELDS.values(), *others]
+    for record in store.records(run.id, kinds=[Conditions]):
+        values = (getattr(record.body, name) for name in fields)
+        yield _cells(codec.iso(record.time), record.elapsed_s, *values, run.id, run.simulated)
+
+
+def _readings(store: Store, run: StoredRun) -> Iterator[str]:
+    yield _cells(
+        "time", "group", "channel", "serial", "value", "quality", "unit", "judged", "elapsed_s", _LAST_COLUMN
+    )
+    header = run.header
+    groups = {group.name: group for group in header.groups}
+    names = {
+        group.name: [
+            _cells(group.name, one.label, header.units.get(one.slot or "")) for one in group.channels
+        ]
+        for group in header.groups
+    }
+    for record in store.records(run.id, kinds=[Scan]):
+        scan, time = record.body, codec.iso(record.time)
+        assert isinstance(scan, Scan)
+        rest = _cells(groups[scan.group].unit, scan.judged, record.elapsed_s, run.simulated)
+        readings = zip(
+            names[scan.group], scan.values.tolist(), codec.quality_names(scan.quality), strict=True
+        )
+        for name, value, quality in readings:
+            yield f"{time},{name},{value if quality == 'good' else ''},{quality},{rest}"
+
+
+def _events(store: Store, run: StoredRun) -> Iterator[str]:
+    """The run's own events, then what people added afterwards."""
+    yield _cells("time", "elapsed_s", "seq", "level", "kind", "message", "data", "run", _LAST_COLUMN)
+    ending = (run.id, run.simulated)
+    for record in store.records(run.id, kinds=[Event]):
+        event = record.body
+        assert isinstance(event, Event)
+        told = (event.level, event.kind, event.message, codec.strict_json(event.data))
+        yield _cells(codec.iso(record.time), record.elapsed_s, record.seq, *told, *ending)
+    added = [(note.time, "note", note.text, note.to_json()) for note in store.notes(run.id)]
+    added += [(one.time, "annotation", one.describe(), one.to_json()) for one in store.annotations(run.id)]
+    for time, kind, message, data in sorted(added, key=lambda remark: remark[0]):
+        yield _cells(codec.iso(time), None, None, "info", kind, message, codec.strict_json(data), *ending)
+
+
+def _life(store: Store, run: StoredRun) -> Iterator[str]:
+    lives = store.lives(runs=[run.id])
+    stresses = lives[0].stresses if lives else {}
+    points = ["sites", "kind"] if any(life.is_test_point for life in lives) else []
+    names = [*points, "excluded", "serial", "slot", "run"]
+    yield _cells("time", "status", "last_good", "mode", *stresses, *names, _LAST_COLUMN)
+    for life in lives:
+        lived = (life.time_h, "failed" if life.failed else "survived", life.last_good_h, life.mode)
+        yield _cells(*lived, *stresses.values(), *(getattr(life, name) for name in names), run.simulated)
+
+
+_FILES: dict[str, Callable[[Store, StoredRun], Iterable[str]]] = {
+    "conditions.csv": _conditions,
+    "readings.csv": _readings,
+    "events.csv": _events,
+    "life.csv": _life,
+}
+
+
+def _prepare(folder: Path) -> None:
+    """An earlier export may be replaced, but not a file of the user's own."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in (folder / name for name in _FILES if (folder / name).exists()):
+            with file.open("r+b") as existing:
+                if not existing.readline(4096).rstrip().endswith(f",{_LAST_COLUMN}".encode()):
+                    raise InputError("is not an earlier export, so it stays. Give another folder", file=file)
+    except FileExistsError:
+        raise InputError("is a file. Give a folder with --out", file=folder) from None
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", file=error.filename or folder) from None
+
+
+def export_run(store: Store, run: StoredRun, folder: Path) -> dict[Path, int]:
+    """Returns the rows of each file. No file appears under its name until all four are whole."""
+    _prepare(folder)
+    partials = {folder / name: folder / f".{name}.partial" for name in _FILES}
+    rows = dict.fromkeys(partials, -1)
+    try:
+        for file, partial in partials.items():
+            with partial.open("w", encoding="utf-8", errors="replace", newline="") as out:
+                for line in _FILES[file.name](store, run):
+                    out.write(line + _END)
+                    rows[file] += 1
+        for file, partial in partials.items():
+            partial.replace(file)
+    except PermissionError as error:
+        raise InputError(f"cannot be written: {error.strerror}", file=folder) from None
+    except OSError as error:
+        raise StationError(f"{folder}: the export could not be written: {error.strerror}") from None
+    finally:
+        for partial in partials.values():
+            with contextlib.suppress(OSError):
+                partial.unlink()
+    return rows
