@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import logging
 import pkgutil
 import sys
 import traceback
@@ -43,8 +42,6 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run
-    # Only our own: the libraries log what the drivers already report as errors.
-    logging.getLogger("daq").handlers = [logging.StreamHandler()]
     try:
         build_app()(arguments, prog_name="stressrig")
     except (InputError, InstrumentError, StationError) as error:

@@ -12,7 +12,8 @@ from daq.profile.channels import GroupSpec, SensorsSpec, WiredGroup, check_senso
 from daq.profile.ranges import Names
 from daq.profile.safety import Interlock, Limits, LinkPolicy, ProductControl, SafeState
 from daq.profile.simulation import SimulationSpec
-from drivers.catalog import Driver, find_driver
+from drivers.catalog import find_driver
+from drivers.driver import Driver
 from drivers.roles import Abilities
 from drivers.settings import quantity as q
 from drivers.settings.source import Source

@@ -65,7 +65,7 @@ def prepare_resume(
     """The profile is the run's own copy. The rig's file must still say what it said."""
     if run.status == "running":
         raise InputError(f"run {run.id} is still running")
-    if not is_resumable(run):
+    if not run.resumable:
         raise InputError(f"run {run.id} has ended ({run.status}), so there is nothing to resume")
     header, proof = run.header, store.state(run.id).get("options", {}).get("proof", 1)
     profile = profile_from(Source.parse(header.profile_text, header.profile_path), proof)
@@ -79,10 +79,6 @@ def prepare_resume(
             )
     _check_attended(profile, attended)
     return Job(profile, rig, header.units, header.operator, header.lot, header.seed, speed, run)
-
-
-def is_resumable(run: StoredRun) -> bool:
-    return run.status == "interrupted" or bool(run.summary and run.summary.get("resumable"))
 
 
 def _same_rig(stored: Rig, rig_file: Path | None, advice: str) -> Rig:
