@@ -50,10 +50,11 @@ def _log_result(log: ConditionLog, models: dict[str, Model]) -> Json:
         for row, length in zip(log.holes[:_HOLES_LISTED], hours.tolist(), strict=False)
     ]
     if holes:
+        longest = log.lines[log.holes[hours.argmax()]]
         count = "1 hole" if len(holes) == 1 else f"{len(hours):,} holes"
         notes.append(
-            f"The log has {count} of {_figure(hours.sum())} h in all, which earns nothing; the longest "
-            f"follows line {log.lines[log.holes[hours.argmax()]]}. If the logger was only slow, give --max-gap."
+            f"The log has {count} of {_figure(hours.sum())} h in all, whose time earns nothing; the longest "
+            f"follows line {longest}. If the logger was only slow, give --max-gap."
         )
     return {
         **exposure.summary(),

@@ -18,7 +18,12 @@ from drivers.settings.quantity import DURATION, TEMPERATURE
 _GRAVITY = 9.80665
 # For each kind of quantity: its units, and what one of each is in the unit that we work in.
 SCALES = {
-    "time": DURATION.scales,
+    "time": {
+        **DURATION.scales,
+        **dict.fromkeys(("us", "μs"), 1e-6),
+        **dict.fromkeys(("wk", "week", "weeks"), 168 * 3600.0),
+        **dict.fromkeys(("mo", "month", "months"), 730 * 3600.0),
+    },
     "temperature": TEMPERATURE.scales,
     "humidity": {"%": 1.0},
     "vibration": {"grms": 1.0, "g": 1.0, "m/s2": 1 / _GRAVITY},
@@ -27,6 +32,7 @@ SCALES = {
 }
 _UNIT_AFTER_NUMBER = re.compile(r"[-+−\d.,]*\d\s*([^\d\s.,:].{0,11})")
 _NEUTRALISED = re.compile(r"^'(?='*[=+\-@\t\r])")  # how an export keeps a spreadsheet from running a cell
+_NEVER_THOUSANDS = {"%", "grms", "temperature", "temp", "humidity", "vibration"}
 _SAMPLE_CELLS = 2000
 
 
@@ -106,8 +112,6 @@ class Column:
         if origin.options.decimal:
             return "." if origin.options.decimal == "point" else ","
         commas = numbers.holding(self.cells, ",")
-        if not origin.separator and not commas.any():
-            return "."
         marked = np.flatnonzero(commas | numbers.holding(self.cells, "."))
         rows = marked[:: len(marked) // _SAMPLE_CELLS + 1].tolist()
         shown = numbers.marks_shown(self.cells[rows].tolist())
@@ -118,10 +122,13 @@ class Column:
         doubtful = next((row for row in rows if numbers.reads_either_way(self.cells[row])), None)
         if shown or doubtful is None:
             return shown.pop() if shown else "."
-        if len(origin.decimal_marks) == 1:
+        if self.unit in _NEVER_THOUSANDS or self.header.words & _NEVER_THOUSANDS:
+            return "," if commas[doubtful] else "."
+        # A workbook's own numbers say nothing about the cells that were typed into it as text.
+        if origin.separator and len(origin.decimal_marks) == 1:
             return origin.decimal_marks[0]
         # Semicolons separate the cells where the comma is the decimal mark.
-        if commas.any() == (origin.separator == ";"):
+        if origin.separator and commas.any() == (origin.separator == ";"):
             return "," if commas.any() else "."
         problem = "may have decimals or thousands; give --decimal point or --decimal comma"
         raise self.error(doubtful, f"{quoted(self.cells[doubtful])} {problem}")

@@ -57,7 +57,8 @@ def parse_header(text: str) -> Header:
     words = _WORD.findall(_BRACKETED.sub(" ", spelled)) or _WORD.findall(spelled)
     key = stem = "_".join(words)
     unit = next(filter(None, map(known_unit, bracketed)), None)
-    if unit is None and words and (unit := known_unit(words[-1])):
+    names_states = key.endswith(("f_or_s", "f_s"))  # "Time to F or S" is not in seconds
+    if unit is None and words and not names_states and (unit := known_unit(words[-1])):
         stem = re.sub(r"(_(in|deg|degrees))+$", "", "_".join(words[:-1])) or key
     every_word = frozenset(re.findall(r"[^\W\d_]+", spelled))
     return Header(text, key, stem, unit or "".join(bracketed[-1:]), every_word)
@@ -68,9 +69,13 @@ def column_key(header: str) -> str:
     return parse_header(header).key
 
 
-def is_units_row(cells: list[str]) -> bool:
-    """Loggers often write the units in a row of their own, below the names."""
-    filled = [plain(cell) for cell in cells if cell.strip()]
+def is_units_row(cells: list[str], below: list[str]) -> bool:
+    """Loggers often write the units in a row of their own, between the names and the numbers."""
+    filled = [plain(cell) for cell in cells if cell]
     if any(re.search(r"(?<![s^])\d", cell) for cell in filled):
         return False
-    return any(_BRACKETED.fullmatch(cell) or known_unit(cell) for cell in filled)
+    # Only above a number is F a unit. Above a word it is a failure.
+    above_numbers = [cell for cell, under in zip(cells, below, strict=True) if re.match(r"\W?\d", under)]
+    return set(filled) == {"-"} or any(
+        _BRACKETED.fullmatch(cell) or known_unit(cell) for cell in above_numbers
+    )

@@ -18,7 +18,7 @@ from drivers.settings.spec import unknown
 
 MAX_COLUMNS = 2000
 _HEAD_ROWS = 300
-_CHUNK_CELLS = 50_000
+_CHUNK_CELLS = 4000  # few enough rows that they are gone before the garbage collector looks
 
 Row = list[str]
 Chunk = tuple[list[Row], list[int] | range]  # rows, and the line of each
@@ -33,6 +33,7 @@ class Layout:
 @dataclass(frozen=True, order=True)
 class _Candidate:
     known_names: int
+    all_names: bool
     rows_that_fit: int
     upwards: int  # minus the row's index, so that the first of equals wins
 
@@ -43,7 +44,7 @@ def _width(row: Row) -> int:
 
 def _best_header(head: list[Row], expects: Collection[str]) -> _Candidate:
     """The row that has most of the expected names or, failing that, heads the most rows."""
-    best, widths_below = _Candidate(-1, 0, 0), Counter[int]()
+    best, widths_below = _Candidate(-1, False, 0, 0), Counter[int]()
     for index, row in reversed(list(enumerate(head))):
         width = _width(row)
         if width and not all(re.match(r"\W*\d", cell) for cell in row if cell.strip()):
@@ -51,9 +52,11 @@ def _best_header(head: list[Row], expects: Collection[str]) -> _Candidate:
             known = len({each.key for each in headers if each.key in expects or each.stem in expects})
             all_names = not any(re.match(r"\W*\d", cell) or is_number(cell) for cell in row[:MAX_COLUMNS])
             fit = sum(rows for below, rows in widths_below.items() if 1 < below <= width)
+            if width == 1 and max(widths_below, default=0) > 1:
+                known = 0  # a title such as "Temperature"
             # "Date:,2026-03-01" above a table has a known name too, but a value beside it.
             if all_names or known > 1 or (width > 2 and not is_number(row[0]) and not row[0][:1].isdigit()):
-                best = max(best, _Candidate(known, fit if all_names or known else 0, -index))
+                best = max(best, _Candidate(known, all_names, fit if all_names or known else 0, -index))
         widths_below[width] += 1
     return best
 
@@ -115,12 +118,12 @@ def text_layout(raw: bytes, origin: Origin, expects: Collection[str]) -> Layout:
     head = list(islice(lines, _HEAD_ROWS))
     if not "".join(head).strip("\ufeff \t\n"):
         raise InputError("is empty; it needs a row of column names, and data below it", file=origin.file)
-    if re.search(r"[\x00-\x08]", head[0]):
+    if len(re.findall(r"[\x00-\x08]", "".join(head[:5]))) > 2:
         raise InputError("is not a text file; save it as CSV or xlsx", file=origin.file)
     head[0] = head[0].lstrip("\ufeff")
     if declared := re.fullmatch(r'"?sep=([^"\s\w]|\t)"?\s*', head[0], re.IGNORECASE):
         head[0] = "\n"
-    separators = declared[1] if declared else [sign for sign in "\t;,|" if sign in "".join(head)] or [";"]
+    separators = declared[1] if declared else [sign for sign in "\t;,|" if sign in "".join([";", *head])]
     found = {separator: _best_header(_head_rows(head, separator), expects) for separator in separators}
     origin.separator = max(found, key=lambda sign: (found[sign].known_names, found[sign].rows_that_fit))
     if found[origin.separator].known_names < 0:
@@ -138,7 +141,7 @@ def _sheet_chunks(rows: Iterator[Row], first: int, size: int) -> Iterator[Chunk]
 
 
 def sheet_layout(raw: bytes, origin: Origin, expects: Collection[str], limit_mb: int) -> Layout:
-    sheets = read_sheets(raw, origin.file, limit_mb)
+    sheets = read_sheets(raw, origin.file, limit_mb, "," if origin.options.decimal == "comma" else ".")
     if (wanted := origin.options.sheet) is not None:
         if not (named := [name for name in sheets if name.casefold() == wanted.casefold()]):
             raise InputError(unknown("sheet", wanted, sheets), file=origin.file)

@@ -1,5 +1,6 @@
 """Life data: times to failure and to suspension."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from daq.files.column import SCALES, Column, quoted
 from daq.files.dates import parse_times
-from daq.files.headers import plain
+from daq.files.headers import known_unit, plain
 from daq.files.numbers import Floats, holding, parse_number
 from daq.files.options import FileOptions
 from daq.files.stresses import STRESSES, find_stress, shows
@@ -21,7 +22,8 @@ _NAMES = {
     for role, names in {
         "time": "time_to_failure failure_time fail_time ttf state_end_time time_to_f_or_s time_failed hours "
         "test_hours test_time run_time runtime operating_hours life lifetime age duration elapsed "
-        "elapsed_time hrs days minutes seconds cycles cycles_to_failure hours_to_failure times t zeit",
+        "elapsed_time time_f_s time_f_or_s hrs days minutes seconds cycles cycles_to_failure "
+        "hours_to_failure times t zeit",
         "status": "state state_f_or_s f_or_s f_s failed failure fail is_failed event observed censored "
         "is_censored suspended survived censor censoring censoring_indicator cens result outcome verdict",
         "count": "counts quantity qty number_in_state number_of_units freq frequency units number n anzahl",
@@ -32,7 +34,23 @@ _NAMES = {
         "end": "end_date end_time ended removed removal_date date_out",
     }.items()
 }
-_LABELS = {"run", "slot", "serial", "serial_number", "sn", "id", "unit", "lot", "index", "row", "seq", ""}
+_LABELS = {
+    "kind",
+    "excluded",
+    "run",
+    "slot",
+    "serial",
+    "serial_number",
+    "sn",
+    "id",
+    "unit",
+    "lot",
+    "index",
+    "row",
+    "seq",
+    "",
+}
+_CONTROL_CODES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _FAILED = {"failed", "f", "fail", "failure", "fails", "dead", "broken", "exact", "ausgefallen"}
 _SURVIVED = {
     *(
@@ -109,6 +127,10 @@ def _failed(column: Column) -> NDArray[np.bool_]:
 
 
 def _hours(column: Column, *, blanks: bool = False) -> Floats:
+    if known_unit(column.unit) and column.unit not in SCALES["time"]:
+        raise column.error(
+            None, f"{quoted(column.unit)} is no unit of time; name another with --column time=HEADER"
+        )
     if holding(column.cells, ":").all():
         times = parse_times(column)
         if times.dated:
@@ -119,6 +141,13 @@ def _hours(column: Column, *, blanks: bool = False) -> Floats:
     if column.unit in SCALES["time"] or column.origin.options.time_unit:
         return values * (column.convert(np.ones(1), "time") / 3600)
     return values  # hours, or a measure of life such as cycles, which is taken as it stands
+
+
+def _measure_of_life(time: Column | None) -> str:
+    if time is None or time.unit in SCALES["time"] or time.origin.options.time_unit or ":" in time.cells[0]:
+        return "h"
+    counted = time.header.words & {"cycles", "km", "miles"}
+    return "".join(filter(str.isprintable, time.unit[:20])) or min(counted, default="h")
 
 
 def _hours_between(start: Column, end: Column) -> Floats:
@@ -141,6 +170,13 @@ def _counts(column: Column) -> Floats:
     return counts
 
 
+def _modes(column: Column) -> list[str]:
+    """Each on one line, and in the letter case in which it first appears."""
+    first_spelling: dict[str, str] = {}
+    modes = (" ".join(_CONTROL_CODES.sub(" ", text).split()) for text in column.texts())
+    return [first_spelling.setdefault(mode.casefold(), mode) for mode in modes]
+
+
 def _stresses(table: Table, used: list[Column | None]) -> dict[str, Floats]:
     stresses = {}
     for stress in STRESSES:
@@ -151,8 +187,9 @@ def _stresses(table: Table, used: list[Column | None]) -> dict[str, Floats]:
             stresses[stress] = column.convert(column.numbers(blanks=True), stress)
             if stress == "temperature":
                 column.require(~(stresses[stress] <= -273.15), "is below absolute zero; correct it")
-            if found.header.stem == stress:
-                used = [*used, found]
+            used = [*used, found]
+            if stress != "temperature" and found.header.stem != stress:
+                stresses[found.header.key] = stresses[stress]  # so that --stress takes either name
     for column in table.columns:
         if column not in used and column.header.key not in {*_LABELS, *stresses}:
             values = column.without_units().readings()
@@ -205,6 +242,7 @@ def read_life_data(
         failed,
         None if count is None else _counts(count),
         last_good,
-        None if found["mode"] is None else found["mode"].texts(),
+        None if found["mode"] is None else _modes(found["mode"]),
         _stresses(table, list(found.values())),
+        time_unit=_measure_of_life(found["time"]),
     )

@@ -49,6 +49,8 @@ def _levels(column: Column, stress: str, notes: list[str]) -> Floats:
         )
     if stress == "temperature" and not column.unit and not missing.all() and np.nanmin(levels) > 200:
         notes.append("The temperatures were taken as °C. If they are not, give --temperature-unit F or K.")
+    if stress == "humidity" and not column.unit and not missing.all() and 0 < np.nanmax(levels) <= 1:
+        notes.append("The humidities were taken as %RH. If they are fractions, multiply them by 100.")
     return levels
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +16,7 @@ Texts = np.ndarray[Any, Any]  # of StringDType
 Floats = NDArray[np.float64]
 
 TEXT = np.dtypes.StringDType()
-_CHUNK = 8192  # one odd cell sends only this many down the slow path
+_CHUNK = 256  # one odd cell sends only this many down the slow path
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_VALUE = re.compile(r"|-+|—|\?|nan|n/?a|#n/a|none|null", re.IGNORECASE)
@@ -67,22 +68,20 @@ def holding(cells: Texts, sign: str) -> NDArray[np.bool_]:
     return np.strings.find(cells, sign) >= 0
 
 
-def _parse_chunk(cells: Texts, mark: str) -> Floats:
-    if not holding(cells, "_").any() and (mark == "." or not holding(cells, ".").any()):
-        pointed = cells.copy() if mark == "." else np.strings.replace(cells, ",", ".")
-        pointed[cells == ""] = "nan"
-        try:
-            return pointed.astype(np.float64)
-        except ValueError:
-            pass
-    return np.array([parse_number(text, mark) for text in cells.tolist()])
+def _parse_chunk(texts: list[str], mark: str) -> list[float]:
+    joined = "\n".join(texts)
+    if "_" not in joined and (mark == "." or "." not in joined):
+        pointed = texts if mark == "." else joined.replace(",", ".").split("\n")
+        with suppress(ValueError):
+            if len(pointed) == len(texts):
+                return [float(text or "nan") for text in pointed]
+    return [parse_number(text, mark) for text in texts]
 
 
 def parse_numbers(cells: Texts, mark: str) -> Floats:
     """NaN for each cell that is not a finite number."""
     values = np.empty(len(cells))
-    with np.errstate(over="ignore"):
-        for start in range(0, len(cells), _CHUNK):
-            values[start : start + _CHUNK] = _parse_chunk(cells[start : start + _CHUNK], mark)
+    for start in range(0, len(cells), _CHUNK):
+        values[start : start + _CHUNK] = _parse_chunk(cells[start : start + _CHUNK].tolist(), mark)
     values[np.isinf(values)] = np.nan
     return values

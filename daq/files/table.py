@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from os import PathLike
 from pathlib import Path
 
@@ -123,9 +124,11 @@ def _gather(layout: Layout, origin: Origin, limit_mb: int) -> list[Texts]:
         if (cells_read := cells_read + len(rows) * width) > limit_mb * _CELLS_PER_MB:
             problem = f"has more than the limit of {limit_mb * _CELLS_PER_MB:,} cells; split it"
             raise InputError(problem, file=origin.file)
-        block = np.strings.strip(np.array(rows, dtype=TEXT), _PADDING)
+        stripped = list(map(str.strip, chain.from_iterable(rows), repeat(_PADDING)))
+        block = np.array(stripped, dtype=TEXT).reshape(-1, width)
         filled = block != ""
-        keep = filled.any(axis=1) & ~(np.strings.startswith(block[:, 0], "#") & ~filled[:, 1:].any(axis=1))
+        keep = filled[:, 1:].any(axis=1)
+        keep[~keep] = [first[:1] not in ("", "#") for first in block[~keep, 0].tolist()]
         for row in np.flatnonzero(block[:, 0] == names[0]):
             keep[row] &= (block[row] != names).any()
         blocks.append(block if keep.all() else block[keep])
@@ -161,7 +164,7 @@ def read_table(
     headers = [parse_header(name.strip(_PADDING)) for name in layout.header]
 
     first, end = 0, len(origin.lines)
-    if end and is_units_row(units := [column[0] for column in cells]):
+    if end > 1 and is_units_row(units := [each[0] for each in cells], [each[1] for each in cells]):
         headers, first = _with_units(headers, units), 1
     while end > first and _FOOTER.fullmatch(next(column[end - 1] for column in cells if column[end - 1])):
         end -= 1

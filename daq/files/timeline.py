@@ -6,9 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from daq.files.column import Column, quoted
+from daq.files.column import SCALES, Column, quoted
 from daq.files.dates import DAY_S, Times, parse_times
-from daq.files.headers import known_unit
 from daq.files.numbers import Floats, holding, is_number
 from daq.files.table import Table
 
@@ -76,7 +75,7 @@ def _called_t(table: Table) -> list[Column]:
 
 def _counted_seconds(column: Column) -> Floats:
     values = column.numbers()
-    if known_unit(column.unit) or column.origin.options.time_unit:
+    if column.unit in SCALES["time"] or column.origin.options.time_unit:
         return column.convert(values - values[0], "time")
     low, high = values.min(), values.max()
     for first, last, seconds in _UNIX_TIMES:
@@ -94,7 +93,7 @@ def _counted_seconds(column: Column) -> Floats:
 
 
 def _unwound(times: Times, column: Column, notes: list[str]) -> Floats:
-    """Takes out midnight, for clock times with no date, and the end of summer time, for those with no zone."""
+    """Takes out midnight, where there is no date, and the end of summer time, where there is no zone."""
     steps = np.diff(times.seconds)
     if not times.dated and times.seconds.max() < DAY_S:
         forwards = 1 if np.median(steps) >= 0 else -1

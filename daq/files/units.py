@@ -8,6 +8,7 @@ from os import PathLike
 from daq.errors import InputError
 from daq.files.column import quoted
 from daq.files.headers import plain
+from daq.files.numbers import parse_number
 from daq.files.options import FileOptions
 from daq.files.table import read_table
 from drivers.settings.spec import unknown
@@ -25,8 +26,8 @@ _ROUNDED_BY_SPREADSHEET = re.compile(r"\d([.,]\d+)?E\+\d\d")
 
 def _loosely(slot: str) -> str:
     """Slot 1 is also 01 or 1.0, as a spreadsheet may have left it."""
-    match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", plain(slot))
-    return match[1] if match else plain(slot).casefold()
+    number = parse_number(slot.replace(",", "."), ".")
+    return f"{number:.0f}" if number.is_integer() else plain(slot).casefold()
 
 
 class _Loading:

@@ -10,6 +10,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from daq.errors import InputError
+from daq.files.numbers import reads_either_way
 
 Rows = Iterator[list[str]]
 
@@ -23,10 +24,10 @@ def _number_text(value: float, shown_as: str) -> str:
         return f"{value:.14E}"  # a spreadsheet keeps 15 digits, so this cannot be a whole serial number
     if value == int(value):
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
-    return repr(value)
+    return repr(value) + "0" * reads_either_way(repr(value))
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, mark: str) -> str:
     value = cell.value
     if isinstance(value, date | time):
         return value.isoformat()
@@ -34,7 +35,7 @@ def _cell_text(cell: Any) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return _number_text(value, cell.number_format or "")
+        return _number_text(value, cell.number_format or "").replace(".", mark)
     return "" if value is None else str(value)
 
 
@@ -50,13 +51,13 @@ def _reading(file: str) -> Iterator[None]:
         raise InputError("is damaged or is not an xlsx workbook; save it as xlsx or CSV", file=file) from None
 
 
-def _rows(sheet: Any, file: str) -> Rows:
+def _rows(sheet: Any, file: str, mark: str) -> Rows:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
     cells = sheet.iter_rows()
     for _ in range(_LAST_ROW):
         with _reading(file):
             row = next(cells, None)
-            texts = [_cell_text(cell) for cell in row or ()]
+            texts = [_cell_text(cell, mark) for cell in row or ()]
         if row is None:
             return
         while texts and not texts[-1]:
@@ -64,8 +65,8 @@ def _rows(sheet: Any, file: str) -> Rows:
         yield texts
 
 
-def read_sheets(raw: bytes, file: str, limit_mb: int) -> dict[str, Rows]:
-    """The rows of each visible sheet, by its name. They are read as they are asked for."""
+def read_sheets(raw: bytes, file: str, limit_mb: int, mark: str) -> dict[str, Rows]:
+    """The rows of each visible sheet, by its name. Numbers are written with the decimal `mark`."""
     from openpyxl import load_workbook
 
     with _reading(file):
@@ -76,5 +77,7 @@ def read_sheets(raw: bytes, file: str, limit_mb: int) -> dict[str, Rows]:
             raise InputError(problem, file=file)
         book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
         return {
-            sheet.title: _rows(sheet, file) for sheet in book.worksheets if sheet.sheet_state == "visible"
+            sheet.title: _rows(sheet, file, mark)
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
         }

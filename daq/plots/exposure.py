@@ -32,14 +32,18 @@ def _thinned(hours: Array, levels: Array) -> tuple[Array, Array]:
     return hours[rows], levels[rows]
 
 
-def _draw_earned(axes: Axes, elapsed_s: Array, stresses: Stresses, models: Mapping[str, Model]) -> None:
+def _draw_earned(
+    axes: Axes, elapsed_s: Array, stresses: Stresses, models: Mapping[str, Model], breaks: list[int]
+) -> None:
+    """`breaks` are the empty samples that stand in holes."""
     exposure, hours, earned = Exposure(models), [], []
-    ends = np.unique(np.append(0, np.linspace(1, len(elapsed_s), _CURVE_POINTS).astype(int)))
+    evenly = np.linspace(1, len(elapsed_s), _CURVE_POINTS).astype(int)
+    ends = np.unique([0, *evenly, *breaks, *(row + 1 for row in breaks), *(row + 2 for row in breaks)])
     for start, end in pairwise(ends):
         exposure.extend(
             elapsed_s[start:end], Stresses(*(None if each is None else each[start:end] for each in stresses))
         )
-        hours.append(elapsed_s[end - 1] / 3600)
+        hours.append(np.nan if end - 1 in breaks else elapsed_s[end - 1] / 3600)
         earned.append(exposure.summary()["equivalent_hours"])
     curves, totals = [], earned[-1]
     for index, name in enumerate(models):
@@ -62,15 +66,16 @@ def exposure_figure(log: ConditionLog, models: Mapping[str, Model], title: str) 
     for axes, name in zip(panels, log.stresses, strict=False):
         axes.plot(*_thinned(elapsed_s / 3600, getattr(stresses, name)), linewidth=1)
         axes.set_ylabel(f"{name.capitalize()} ({_LABELS[name]})", fontsize=9)
-    _draw_earned(panels[-1], elapsed_s, stresses, models)
     longest = sorted(log.holes, key=lambda row: log.elapsed_s[row] - log.elapsed_s[row + 1])[:_MOST_HOLES]
+    breaks = [int(row + 1 + np.searchsorted(log.holes, row)) for row in longest]
+    _draw_earned(panels[-1], elapsed_s, stresses, models, breaks)
     for axes in panels:
         for row in longest:
             axes.axvspan(*log.elapsed_s[row : row + 2] / 3600, color=GREY, alpha=0.15, linewidth=0)
     figure.suptitle(literal(title) + ("  (simulated)" if log.simulated else ""))
     caption = "Each model's estimate under the profile's use conditions."
     panels[0].set_title(
-        caption + (" Shaded: holes, which earn nothing." if longest else ""), fontsize=9, color=GREY
+        caption + (" Shaded: holes, whose time earns nothing." if longest else ""), fontsize=9, color=GREY
     )
     return figure
 

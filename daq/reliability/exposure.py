@@ -5,7 +5,7 @@ docs/exposure.md states the rules in full.
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -147,15 +147,14 @@ class _Cycling:
     def add(self, seconds: float, before: Stresses | None, after: Stresses) -> None:
         if before is not None:
             self.measured_s += seconds
-        if self._rainflow.add(after.temperature):
+        if self._rainflow.extend([after.temperature]):
             self._swings.begin(self.measured_s, self._swing_limit_s)
 
     def extend(self, measured_s: Array, before: Stresses, after: Stresses) -> None:
         clock = self.measured_s + np.cumsum(measured_s)
         valid = ~np.isnan(after.temperature)
-        for now_s, temperature in zip(clock[valid].tolist(), after.temperature[valid].tolist(), strict=True):
-            if self._rainflow.add(temperature):
-                self._swings.begin(now_s, self._swing_limit_s)
+        for now_s in clock[valid][self._rainflow.extend(after.temperature[valid].tolist())].tolist():
+            self._swings.begin(now_s, self._swing_limit_s)
         self.measured_s = float(clock[-1])
 
     def figures(self, now: Stresses | None) -> Json:
@@ -183,8 +182,8 @@ class _Cycling:
     def state(self) -> Json:
         return {
             "measured_s": self.measured_s,
-            "closed": asdict(self._closed),
-            "swings": asdict(self._swings),
+            "closed": vars(self._closed).copy(),
+            "swings": vars(self._swings).copy(),
             "rainflow": self._rainflow.state(),
         }
 

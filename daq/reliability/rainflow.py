@@ -42,26 +42,30 @@ class Rainflow:
         self._extreme = 0.0  # the furthest that the swing under way has got
         self._band: list[float] = []  # lowest and highest value, until the first swing
 
-    def add(self, value: float) -> bool:
-        """Take a sample. True if it shows that a new swing has begun."""
-        if not self._direction:
-            return self._begin(value)
-        retreat = (self._extreme - value) * self._direction
-        if retreat < 0:
-            self._extreme = value
-        elif retreat > self._gate:
-            _push(self._points, self._extreme, self._count)
-            self._direction, self._extreme = -self._direction, value
-            return True
-        return False
+    def extend(self, values: Iterable[float]) -> list[int]:
+        """Take the next samples. Returns the index of each that shows a new swing to have begun."""
+        began = []
+        direction, extreme, gate = self._direction, self._extreme, self._gate
+        for index, value in enumerate(values):
+            if not direction:
+                direction, extreme = self._first_direction(value), value
+                if direction:
+                    began.append(index)
+            elif (retreat := (extreme - value) * direction) < 0:
+                extreme = value
+            elif retreat > gate:
+                _push(self._points, extreme, self._count)
+                direction, extreme = -direction, value
+                began.append(index)
+        self._direction, self._extreme = direction, extreme
+        return began
 
-    def _begin(self, value: float) -> bool:
+    def _first_direction(self, value: float) -> int:
         low, high = self._band = [min([value, *self._band]), max([value, *self._band])]
         if high - low <= self._gate:
-            return False
-        self._direction, self._extreme = (1 if value == high else -1), value
+            return 0
         self._points = [low if value == high else high]
-        return True
+        return 1 if value == high else -1
 
     def open_cycles(self) -> list[Cycle]:
         """What would still be counted if the record ended here."""
@@ -89,6 +93,5 @@ def count_cycles(values: Iterable[float], gate: float = 0.0) -> list[Cycle]:
     """The full and half cycles of a whole record."""
     cycles: list[Cycle] = []
     rainflow = Rainflow(gate, cycles.append)
-    for value in values:
-        rainflow.add(float(value))
+    rainflow.extend(map(float, values))
     return cycles + rainflow.open_cycles()

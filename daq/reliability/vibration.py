@@ -47,7 +47,7 @@ def peak_levels(acceleration: Array) -> Array:
     """The size of the largest peak or valley between each two crossings of zero."""
     moving = acceleration[acceleration != 0]
     if not len(moving):
-        return moving
+        return np.zeros(0)
     crossings = np.flatnonzero(np.diff(moving > 0)) + 1
     return np.asarray(np.maximum.reduceat(abs(moving), np.append(0, crossings)))
 
