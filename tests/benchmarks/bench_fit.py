@@ -6,7 +6,6 @@ Everyone starts from the same arrays, with counts where they take them, and is t
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -19,13 +18,11 @@ DATA_SETS = ("jpl-tantalum", "jpl-cmos")
 
 
 def timed(work, repeats):
-    """The median time in ms, and the result."""
-    result, times = work(), []
+    """The mean processor time in ms, which other work on the machine hardly alters, and the result."""
+    result, start = work(), time.thread_time()
     for _ in range(repeats):
-        start = time.perf_counter()
         work()
-        times.append(time.perf_counter() - start)
-    return 1000 * statistics.median(times), result
+    return 1000 * (time.thread_time() - start) / repeats, result
 
 
 def with_surpyval(hours, failed, count):

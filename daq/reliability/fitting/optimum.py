@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
@@ -73,10 +74,14 @@ def inverse(matrix: Floats) -> Floats:
         return np.full_like(matrix, np.nan)
 
 
+@cache
+def _nudges(size: int) -> Floats:
+    return np.kron(np.eye(size), [[1e-6], [-1e-6]])
+
+
 def gradient_of(quantity: Quantity, theta: Floats) -> Floats:
-    steps = 1e-6 * np.eye(len(theta))
-    rises = [quantity(up) - quantity(down) for up, down in zip(theta + steps, theta - steps, strict=True)]
-    return np.array(rises) / 2e-6
+    values = [quantity(nudged) for nudged in theta + _nudges(len(theta))]
+    return np.array([(up - down) / 2e-6 for up, down in zip(values[::2], values[1::2], strict=True)])
 
 
 @dataclass(frozen=True)
@@ -125,8 +130,11 @@ class Optimum:
             if not variance > 0:
                 return None
             step = to_top + math.copysign(math.sqrt(max(room, 0.0) / variance), score) * along
-            if abs(here.loglik - level) < 1e-3 * score * score and (slope @ step) ** 2 < 1e-6 * variance:
-                return quantity(theta + step) if self._inside(theta + step) else None
+            # A last step of 1 % of a standard error leaves an error of about its square.
+            if abs(here.loglik - level) < 0.01 * abs(score) and float(slope @ step) ** 2 < 1e-4 * variance:
+                return (
+                    quantity(theta + step) if theta[-1] + step[-1] > 1e-5 else None
+                )  # else sigma is infinite
             for _ in range(20):
                 there = self.surface_at(theta + step)
                 if there is not None and there.loglik > level - 2 * score * score - 1:
@@ -136,10 +144,6 @@ class Optimum:
                 return None
             theta, here = theta + step, there
         return None
-
-    @staticmethod
-    def _inside(theta: Floats) -> bool:
-        return bool(theta[-1] > 1e-5)
 
     def _searched_bound(self, quantity: Quantity, score: float) -> float:
         """The same for any likelihood, without derivatives, and able to tell that there is no bound."""
