@@ -1,5 +1,6 @@
 """`design effects`."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,11 +21,15 @@ _FROM_RUNS = "percent failed"
 _SIGNIFICANT = 0.05
 
 
+def _plain(level: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", level).casefold().split()).lstrip("'")
+
+
 def _settings(column: "Column") -> list[str]:
     """Each level in its first spelling, so that On and on are one level."""
     column.require(column.cells != "", "gives the run no level; fill it in")
     spellings: dict[str, str] = {}
-    return [spellings.setdefault("".join(text.casefold().split()), text) for text in column.texts()]
+    return [spellings.setdefault(_plain(text), text) for text in column.texts()]
 
 
 def _is_factor(column: "Column") -> bool:
@@ -32,7 +37,7 @@ def _is_factor(column: "Column") -> bool:
     from daq.files.numbers import is_number
     from daq.reliability.plans.effects import MAX_LEVELS
 
-    cells = ["".join(cell.casefold().split()) for cell in column.cells.tolist()]
+    cells = list(map(_plain, column.cells.tolist()))
     counts = Counter(filter(None, cells))
     if not 2 <= len(counts) <= min(MAX_LEVELS, counts.total() / 2):
         return False

@@ -1,5 +1,6 @@
 """`design demonstration` and `design audit`."""
 
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,12 +17,19 @@ if TYPE_CHECKING:
     from daq.reliability.plans.demonstration import Demonstration
 
 
+def _claimed(share: float) -> str:
+    """Rounded down, and never to 100 %, so that no more is claimed than the test shows."""
+    share = min(share, 1 - 1e-9)
+    places = max(2, math.ceil(-math.log10(1 - share)))
+    return f"{math.floor(round(share * 10 ** (places + 2), 3)) / 10**places:.12g} %"
+
+
 def _demonstration_lines(plan: "Demonstration") -> list[str]:
     solved = {
         "time": hours(plan.test_hours),
         "units": str(plan.units),
-        "confidence": percent(plan.confidence),
-        "reliability": percent(plan.reliability),
+        "confidence": _claimed(plan.confidence),
+        "reliability": _claimed(plan.reliability),
     }
     allowed = f"at most {counted(plan.failures, 'failure')}" if plan.failures else "no failure"
     lines = [

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 from daq.profile.builtin import PROFILES
+from daq.profile.matching import check_match
 from daq.profile.profile import load_profile
+from daq.runner.simulated import rig_for
 
 TRIAL = """name: trial
 factors:
@@ -31,6 +33,7 @@ def test_condras_screen_experiment_becomes_his_eight_profiles(design):
     for row, printed in zip(rows, sheet(PROFILES / "data" / "condra-screen-results.csv"), strict=True):
         assert all(row[key] == printed[key] for key in ("vibration", "cycling", "power", "monitor"))
         profile = load_profile(Path("cards", row["file"]))
+        check_match(profile, rig_for(profile))
         steps = [step for _, step in profile.steps()]
         assert (profile.name, profile.product) == (row["profile"], "cpu-card")
         assert any(step.vibration == 22 for step in steps) == (row["vibration"] == "on")
@@ -123,6 +126,12 @@ def test_condras_response_tables(design, response, vibration, cycling, power):
     found = design(f"effects condra-screen-results --response {response} --interaction power*cycling --json")
     totals = levels(found, "total")
     assert (totals["vibration"], totals["cycling"], totals["power"]) == (vibration, cycling, power)
+
+
+def test_a_level_is_one_level_however_it_is_spelled(design):
+    rows = "1,d\u00e9j\u00e0,1\n2,DE\u0301JA\u0300,3\n3,'-40 C,5\n4,-40C,7\n"
+    Path("r.csv").write_text(f"run,kind,y\n{rows}", encoding="utf-8")
+    assert levels(design("effects r.csv --response y --json"), "mean") == {"kind": [2, 6]}
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,13 @@ def test_a_profiles_models_side_by_side(design):
     assert "No model here uses --vibration" in answer
 
 
+@pytest.mark.parametrize(("units", "shown"), [(1, "10"), (21, "89.05"), (22, "90.15"), (5000, "99.9999999")])
+def test_a_demonstration_never_rounds_its_claim_up(design, units, shown):
+    # 1 - 0.9^n is 0.890581 for 21 units, and 0.901523 for 22.
+    answer = design(f"demonstration --mission 1y --time 1y --reliability 90% --units {units}").out
+    assert answer.startswith(f"Confidence: {shown} %\n")
+
+
 def test_cycles_at_the_edges_of_a_target(design):
     assert ": 3 cycles" in design(f"cycles --model coffin-manson {CYCLE} --target 364.5h --up-to 364.5h").out
     assert "overshoots" in design(f"cycles --model coffin-manson {CYCLE} --target 1h --up-to 2h").out
