@@ -73,7 +73,8 @@ class World:
 
     def __enter__(self) -> "World":
         self._lock.acquire()
-        self._advance(self._now() - self._start)
+        if (until := self._now() - self._start) > self.time:
+            self._advance(until)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -137,6 +138,8 @@ class World:
 
     def faults(self, kind: str, *instruments: str) -> list[Fault]:
         """The active faults of one kind on any of these instruments, or on any at all."""
+        if not self._active:
+            return []
         return [
             fault
             for fault in self._active
@@ -145,7 +148,7 @@ class World:
 
     def strikes(self, kind: str, *instruments: str) -> Fault | None:
         """Like `faults`, and counts one of the fault's `times`."""
-        for fault in self.faults(kind, *instruments) if self._active else ():
+        for fault in self.faults(kind, *instruments):
             if fault.times is not None:
                 fault.times -= 1
                 if fault.times <= 0:

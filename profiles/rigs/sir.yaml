@@ -1,7 +1,7 @@
 # Surface insulation resistance: six coupons of four combs each, switched one at a time into a picoammeter
 # whose own source gives the bias. Each comb has 1 Mohm in series.
 station: sim-sir
-tick: 1 min
+tick: 2 min
 limits: {temperature: [5 C, 95 C], humidity: 95 %RH, voltage: 100 V}
 
 instruments:

@@ -1,7 +1,7 @@
 # Twenty-seven biased packages at 85 C and 85 %RH. The scanner reads each one's leakage as the drop
 # across 100 kohm.
 station: sim-85-85
-tick: 2 min
+tick: 5 min
 limits: {temperature: [5 C, 95 C], humidity: 95 %RH, voltage: 25 V}
 
 instruments:

@@ -1,7 +1,7 @@
 # 2160 biased test points, as on the rig of Cohen and others (1987). Each has 1 Mohm in series, and twenty
 # scanners read the drops side by side. Every card also carries a known resistor and an open.
 station: sim-thb
-tick: 2 min
+tick: 5 min
 limits: {temperature: [5 C, 95 C], humidity: 95 %RH, voltage: 250 V}
 
 instruments:

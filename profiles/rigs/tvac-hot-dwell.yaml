@@ -1,7 +1,7 @@
 # Twelve flight boards on a heated plate in vacuum, after Fu's study of hot dwell. The pump runs while the
 # output named pump is on; the pressure falls under 1e-3 Pa in about an hour.
 station: sim-tvac
-tick: 1 min
+tick: 2 min
 limits: {temperature: [-60 C, 110 C], rate: 5 C/min, voltage: 32 V}
 
 instruments:

@@ -11,6 +11,8 @@ _SILENCES = ("cable-out", "dead", "reboot")
 
 def unreachable(twin: Twin) -> str | None:
     """The fault, if any, that keeps a request from reaching the twin."""
+    if not twin.world.troubled:
+        return None
     return next((kind for kind in _SILENCES if twin.suffers(kind)), None)
 
 

@@ -100,12 +100,12 @@ class ModbusTwin(Twin):
         if not 1 <= count <= self.longest_read:
             raise Refused(ILLEGAL_VALUE)
         words: list[int] = []
+        if (before := self.registers.get(address - 1)) and before.width == 2:
+            words.append(before.encode(self.low_word_first)[1])
         while len(words) < count:
             at = address + len(words)
             if register := self.registers.get(at):
                 words += register.encode(self.low_word_first)
-            elif (register := self.registers.get(at - 1)) and register.width == 2:
-                words.append(register.encode(self.low_word_first)[1])
             else:
                 words.append(self.unlisted(at))
         return words[:count]

@@ -32,7 +32,7 @@ class F4T(_Modern):
     functions = (3, 6, 16)
 
     def lay_out(self) -> None:
-        self._blocks = [range(16594, 16602), range(16822, 16830), range(27586, 27590), range(28906, 28910)]
+        self._fitted: set[int] = set()  # blocks that are all there on a real one, though not all known here
         self.show(0, "s32", 124)
         for place, letter in enumerate("F4T1L1EAA1H1AAA"):
             self.show(16 + place, "u16", ord(letter))
@@ -58,7 +58,7 @@ class F4T(_Modern):
         self, shift: int, name: str, start: float, span: tuple[float, float], measure: Getter
     ) -> None:
         idle = name == "humidity" and self.wiring.humidity_switch is None
-        self._blocks.append(range(2730 + shift, 2890 + shift))
+        self._fitted.update(range(2730 + shift, 2890 + shift))
         self.keep(2730 + shift, "u16", f"{name} mode", OFF if idle else AUTO, _MODES)
         self.show(2814 + shift, "u16", self.setting(f"{name} mode"))
         self.show(2774 + shift, "f32", span[0])
@@ -71,7 +71,7 @@ class F4T(_Modern):
         self.show(2820 + shift, "f32", measure)
 
     def _lay_out_cascade(self) -> None:
-        self._blocks.append(range(4010, 4210))
+        self._fitted.update(range(4010, 4210))
         self.keep(4010, "u16", "temperature mode", AUTO, _MODES)
         self.show(4012, "u16", self.setting("temperature mode"))
         self.keep(4042, "f32", "temperature", self.room, self.span)
@@ -106,7 +106,7 @@ class F4T(_Modern):
     def unlisted(self, address: int) -> int:
         if address == 33718:
             raise Refused(DEVICE_FAILURE)
-        if address - 1 in self.registers or any(address in block for block in self._blocks):
+        if address - 1 in self.registers or address in self._fitted:
             return 0
         return super().unlisted(address)
 

@@ -2,6 +2,7 @@
 
 import random
 import zlib
+from functools import lru_cache
 from statistics import NormalDist
 
 _LEVELS = 1021  # a prime, so that every bit of a hash counts
@@ -12,6 +13,7 @@ def stream(seed: int, *names: object) -> random.Random:
     return random.Random(repr((seed, *names)))
 
 
+@lru_cache(maxsize=1024)
 def noise_key(seed: int, *names: object) -> int:
     return zlib.crc32(repr((seed, *names)).encode())
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from sim.links.text import TextTwin
@@ -45,6 +45,19 @@ def header(pattern: str) -> re.Pattern[str]:
 
     text = pattern.replace("*", r"\*").replace("?", r"\?").replace("[", "(?:").replace("]", ")?")
     return re.compile(re.sub("([A-Z]+)([a-z]+)", either_form, text))
+
+
+@lru_cache(maxsize=512)
+def _commands_in(line: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """Each full header with its parameters. After a semicolon the path stays, unless a colon follows."""
+    commands, path = [], ""
+    for command in filter(None, map(str.strip, line.split(";"))):
+        name, *rest = command.split(None, 1)
+        if not name.startswith("*"):
+            name = name[1:] if name.startswith(":") else path + name
+            path = name[: name.rfind(":") + 1]
+        commands.append((name.upper(), tuple(map(str.strip, _PARAMETER.findall("".join(rest))))))
+    return tuple(commands)
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Parser:
@@ -180,7 +193,10 @@ class ScpiTwin(TextTwin):
         self.apply()
 
     def apply(self) -> None:
-        """Act on the settings, after any traffic."""
+        """Act on the settings."""
+
+    def heard(self) -> None:
+        """Any traffic at all has come."""
 
     def interrupted(self) -> None:
         self.complain(-410)
@@ -192,23 +208,20 @@ class ScpiTwin(TextTwin):
             self.errors[-1] = -350
 
     def execute(self, line: str) -> str | None:
-        replies, path = [], ""
-        for command in filter(None, map(str.strip, line.split(";"))):
-            name, *rest = command.split(None, 1)
-            if not name.startswith("*"):
-                name = name[1:] if name.startswith(":") else path + name
-                path = name[: name.rfind(":") + 1]
+        replies = []
+        self.heard()
+        for name, arguments in _commands_in(line):
             try:
-                handler = self._handler(name.upper())
-                if name.endswith("?") or not self.world.strikes("ignored-write", *self.names):
-                    replies.append(handler([part.strip() for part in _PARAMETER.findall("".join(rest))]))
+                handler = self._handler(name)
+                if name.endswith("?"):
+                    replies.append(handler(list(arguments)) or "")
+                elif not self.world.strikes("ignored-write", *self.names):
+                    handler(list(arguments))
+                    self.apply()
             except ScpiError as error:
                 self.complain(error.code)
                 break
-            finally:
-                self.apply()
-        answers = [reply for reply in replies if reply is not None]
-        return ";".join(answers) if answers else None
+        return ";".join(replies) if replies else None
 
     def _handler(self, name: str) -> Handler:
         if name not in self._found:

@@ -125,6 +125,9 @@ class K6487(_WithSource):
             raise ScpiError(-221)
         super().put(name, channel, value)
 
+    def heard(self) -> None:
+        self.apply()
+
     def apply(self) -> None:
         if self._blocked():
             self.settings["on", 0] = False

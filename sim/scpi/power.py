@@ -20,7 +20,6 @@ class PowerTwin(ScpiTwin):
 
     def __init__(self, world: World, name: str) -> None:
         self.outputs = {channel: Output() for channel in self.channels}
-        self._applied: dict[tuple[str, int], Any] | None = None
         super().__init__(world, name)
 
     def connect(self, channel: int) -> Output:
@@ -46,7 +45,6 @@ class PowerTwin(ScpiTwin):
     def release(self, arguments: list[str]) -> None:
         for channel in self.addressed(arguments)[1]:
             self.outputs[channel].tripped = None
-        self._applied = None
 
     def reset(self) -> None:
         super().reset()
@@ -54,12 +52,10 @@ class PowerTwin(ScpiTwin):
             output.tripped, output.watchdog_due = None, math.inf
 
     def apply(self) -> None:
-        if self.settings != self._applied:
-            self._applied = dict(self.settings)
-            for channel, output in self.outputs.items():
-                output.enabled, output.level = self.get("on", channel), self.get("level", channel)
-                self.protect(channel, output)
-            self.world.settle()
+        for channel, output in self.outputs.items():
+            output.enabled, output.level = self.get("on", channel), self.get("level", channel)
+            self.protect(channel, output)
+        self.world.settle()
 
     def protect(self, channel: int, output: Output) -> None:
         """Pass the protection settings on to the output."""
@@ -183,10 +179,12 @@ class AC6800B(Supply):
         self.on("MEASure:VOLTage:AC?", self.each(self.volts))
         self.on("MEASure:CURRent:AC?", self.each(self.amperes))
 
-    def apply(self) -> None:
-        # Any traffic at all keeps the watchdog alive.
+    def heard(self) -> None:
         patience = self.get("watchdog delay") if self.get("watchdog") else math.inf
         self.outputs[0].watchdog_due = self.world.time + patience
+
+    def apply(self) -> None:
+        self.heard()
         super().apply()
 
 

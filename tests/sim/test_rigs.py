@@ -8,13 +8,14 @@ from daq.profile import builtin
 from daq.profile.criteria import Criteria
 from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import profile_from
-from daq.profile.rig import load_rig
+from daq.profile.rig import load_rig, rig_from
 from daq.runner.clock import VirtualClock
 from daq.runner.scanning import GroupScanner
 from daq.runner.simulated import rig_for
 from daq.runner.simulated.twins import TWINNED
 from drivers.catalog import driver_names
 from drivers.settings.source import Source
+from tests.support import needs
 from tests.support.simulating import served
 
 EVERYTHING = """
@@ -155,3 +156,23 @@ async def test_a_real_rig_is_marked_simulated_and_never_contacted():
     async with served(rig) as bench:
         assert bench.simulation.rig.spec.simulation is not None
         assert bench.address("chamber").startswith("rtu+tcp://127.0.0.1:")
+
+
+def example(language):
+    page = (needs.ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
+    return page.partition(f"```{language}\n")[2].partition("```")[0]
+
+
+async def test_the_manuals_rig_works():
+    async with served(rig_from(Source.parse(example("yaml"), "rig.yaml"))) as bench:
+        bench.wait(7230)
+        chamber = bench.driver("chamber")
+        assert (await chamber.read_chamber()).inputs == {"door": True}
+        await chamber.close()
+
+
+def test_the_manuals_program_works(capsys):
+    exec(example("python"), {})
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == 12
+    assert {line.split()[1] for line in lines} == {"None", "hard", "intermittent"}
