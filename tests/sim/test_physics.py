@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from daq.profile import builtin
+from daq.profile.rig import rig_from
+from drivers.settings.source import Source
 from tests.support.simulating import served
 
 HOUR = 3600.0
@@ -219,3 +222,21 @@ async def test_noise_is_normal_and_has_no_memory():
     assert stats.kstest(first, "norm").pvalue > 0.001
     assert abs(np.corrcoef(first[1:], first[:-1])[0, 1]) < 0.06
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.06
+
+
+async def test_the_ready_screens_units_have_a_falling_hazard_on_the_test_clock():
+    text = (builtin.RIGS / "hass-psu.yaml").read_text(encoding="utf-8")
+    rig = rig_from(Source.parse(f"{text}slots: [{', '.join(map(str, range(13, 2000)))}]", "rig.yaml"))
+    async with served(rig) as bench:
+        apply(bench, volts=48, setpoint=-10)
+        bench.wait(780)
+        for _ in range(3):
+            apply(bench, amperes=8, setpoint=50, vibration=10)
+            bench.wait(1800)
+            apply(bench, amperes=0, setpoint=-10, vibration=5)
+            bench.wait(1500)
+        times = [unit.failed_at for unit in bench.world.units.values()]
+    failures = [time / HOUR for time in times if time is not None]
+    data = stats.CensoredData(failures, right=[bench.time / HOUR] * times.count(None))
+    assert len(failures) > 300
+    assert stats.weibull_min.fit(data, 1.0, floc=0)[0] < 0.8

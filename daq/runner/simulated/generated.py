@@ -19,7 +19,7 @@ from daq.runner.simulated.healthy import healthy
 from daq.runner.simulated.rig_text import rig_text
 from drivers.settings.source import Source
 
-_UNITS_TESTED = 8
+_UNITS_TESTED = 6
 _TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 300)
 _ENOUGH_TICKS = 1500
 _USUAL_RATE = 0.5  # K/s, for a step that names none
@@ -137,7 +137,7 @@ class _Maker:
             product |= {"full_load": f"{load:g} A", "load_heating": "10 K", "load_current": "1 A"}
         physics: Data = {"chamber": chamber, "product": product}
         if self._profile.spec.measure:
-            physics["defects"] = {"fraction": "5 %"}
+            physics["defects"] = {"fraction": "8 %"}
             if any(step.back_off for step in self._steps):
                 physics["margins"] = {}
         return physics
