@@ -62,7 +62,13 @@ class MappedChamber:
         self._wiring = settings.wiring()
         self._registers = self._wiring.registers
         self._device = Device(
-            name, settings, links, self._registers["air"], self._map.max_read, self._map.max_gap
+            name,
+            settings,
+            links,
+            self._registers["air"],
+            self._map.max_read,
+            self._map.max_gap,
+            self._map.write_function,
         )
         self._device.order = settings.word_order or self._map.word_order
         self._prepared = False
@@ -302,9 +308,18 @@ class MappedChamber:
             await device.set_state(switch, False, "the remote setpoint")
             del self._remote[loop]
         if self._saving_turned_off:
+            setpoints = self._present("setpoint", "humidity_setpoint")
+            image = await device.read(*setpoints)
+            for setpoint in setpoints:  # only a change is saved, so step a little aside and back
+                aside = (0.1 if setpoint.type == "f32" else 1) * (
+                    -1 if device.number(setpoint, image) > 30 else 1
+                )
+                await device.write(
+                    setpoint, setpoint.encode(device.number(setpoint, image) + aside, device.order)
+                )
             await device.set_state(self._registers["save_switch"], True, "saving to EEPROM")
-            for setpoint in self._present("setpoint", "humidity_setpoint"):
-                await device.write(setpoint, device.words(setpoint, await device.read(setpoint)))
+            for setpoint in setpoints:
+                await device.write(setpoint, device.words(setpoint, image))
             self._saving_turned_off = False
 
     async def _diagnose(self) -> Diagnosis:

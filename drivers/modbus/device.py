@@ -24,6 +24,7 @@ Image = dict[tuple[int, int], int]  # words, by function and address
 _SERIAL_PAUSE = 0.03
 _READ_BACK_WAITS = (0.0, 0.1, 0.2)  # an F4 takes up to 100 ms to show a new setpoint
 _KEY_POLL = 0.05
+_LARGEST = 1e7
 
 
 class ModbusSettings(DriverSettings):
@@ -64,6 +65,7 @@ class Device:
         marker: Register,
         max_read: int = 125,
         max_gap: int = 0,
+        write_function: int = 6,
     ) -> None:
         from drivers.links.modbus import Unit
 
@@ -76,6 +78,7 @@ class Device:
         self._unit = Unit(settings.unit, settings.timeout, pause, (marker.function, marker.address))
         self._max_read = max_read
         self._max_gap = max_gap
+        self._write_function = write_function
         self._plans: dict[tuple[Span, ...], list[Block]] = {}
         self._presses: dict[int, tuple[bool, float]] = {}
 
@@ -148,9 +151,9 @@ class Device:
         return register.scale / 10.0**decimals
 
     def value(self, register: Register, image: Image) -> float | None:
-        """None for a number that no instrument means, such as a float with its words swapped."""
+        """None for a float that no instrument means."""
         number = self.number(register, image)
-        if register.type == "f32" and not plausible(number):
+        if register.type == "f32" and not abs(number) < _LARGEST:
             return None
         return float(f"{number * self.step(register, image):.7g}")
 
@@ -161,7 +164,7 @@ class Device:
         return state
 
     async def write(self, register: Register, words: list[int]) -> None:
-        function = 5 if register.space == "coil" else 6 if len(words) == 1 else 16
+        function = 5 if register.space == "coil" else self._write_function if len(words) == 1 else 16
         await self.line.write(self._unit, function, register.address, words)
 
     async def set_value(self, register: Register, value: float, what: str, image: Image) -> None:
@@ -203,7 +206,7 @@ class Device:
         state = await self._after_press(signal)
         if state is not on:
             self._presses[signal.address] = (on, time.monotonic() + 2 * self._unit.timeout)
-            await self.line.write(self._unit, 6, key[0], [key[1]])
+            await self.line.write(self._unit, self._write_function, key[0], [key[1]])
             if await self._after_press(signal) is not on:
                 raise Refused(f"{what} did not turn {'on' if on else 'off'} when its key was pressed")
 
@@ -218,4 +221,5 @@ class Device:
 
 
 def plausible(number: float) -> bool:
-    return number == 0 or 1e-9 < abs(number) < 1e7
+    """False for most floats whose words are swapped, but also for a filtered value that has died away."""
+    return number == 0 or 1e-9 < abs(number) < _LARGEST

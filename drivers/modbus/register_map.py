@@ -47,6 +47,10 @@ RegisterName = Annotated[_RegisterName, BeforeValidator(_known_register)]
 _WRITTEN = ("setpoint", "_switch")  # how the names of written registers end
 
 
+def _as_number(text: Any) -> Any:
+    return int(text) if text in ("6", "16") else text
+
+
 def _text_or_register(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     return value.strip() if isinstance(value, str) else handler(value)
 
@@ -69,6 +73,7 @@ class RegisterMap(Spec):
     wire_units: Units | None = None
     max_read: int = Field(default=32, ge=2, le=125)
     max_gap: int = Field(default=0, ge=0, le=123)
+    write_function: Annotated[Literal[6, 16], BeforeValidator(_as_number)] = 6  # for a single register
     name_at: tuple[Word, Annotated[int, Field(ge=1, le=32)]] | None = None
     registers: dict[RegisterName, Register]
     signals: dict[Name, Register] = {}

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from drivers.driver import Driver
 from drivers.links import Links
 from drivers.links.faults import Refused
-from drivers.modbus.device import Device, ModbusSettings
+from drivers.modbus.device import Device, ModbusSettings, plausible
 from drivers.modbus.registers import Register
 from drivers.roles import Abilities, Diagnosis, Identity, TableReading
 from drivers.settings.spec import Misplaced
@@ -51,10 +51,10 @@ class ModbusTable:
             grms, setpoint = device.value(settings.measured, image), device.value(settings.setpoint, image)
             if settings.enable and not device.state(settings.enable, image):
                 setpoint = 0.0
-            if setpoint is None:
+            if setpoint is None or not plausible(setpoint):
                 raise Refused("its setpoint is an impossible number; check word_order and the type")
             fault = None
-            if grms is None or not -1 < grms < 1000:
+            if grms is None or not -1 < grms < 1000 or (setpoint and not plausible(grms)):
                 grms, fault = None, "the measured level is impossible; check word_order, type and scale"
             if settings.fault:
                 code = int(device.number(settings.fault, image))

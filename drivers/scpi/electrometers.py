@@ -38,7 +38,6 @@ class Ammeter(ScpiMeter):
         amperes, flag = parsed
         if flag is Quality.ZERO_CHECK and not fresh:
             raise Unexpected("is back in zero check, as after a reboot")
-        talk.memory["in compliance"] = flag is Quality.COMPLIANCE
         return flagged([amperes], flag)
 
     def _configuration(self, channels: ChannelSet) -> list[str]:
@@ -84,8 +83,7 @@ class BiasSource(TabledPower):
         reading = super()._read_power(talk)
         if not reading.on:
             return replace(reading, voltage=0.0)
-        unknown = reading.fault or talk.memory.get("in compliance")
-        return replace(reading, voltage=None if unknown else reading.setpoint)
+        return replace(reading, voltage=None if reading.fault else reading.setpoint)
 
 
 class Keithley6487(BiasSource, Picoammeter):

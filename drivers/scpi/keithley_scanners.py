@@ -19,7 +19,6 @@ from drivers.scpi.meter import (
 )
 
 _SCAN_POLL_S = 0.02
-_GENERAL_2700 = ("INIT:CONT OFF", "TRIG:COUN 1", "FORM:ELEM READ,CHAN")
 
 
 def _configuration(setup: ChannelSet) -> list[str]:
@@ -46,8 +45,9 @@ class Keithley2700(ScpiMeter):
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         scanned = list(dict.fromkeys(channels.channels))
         if talk.memory.get("scan list") != channels:
-            commands = [] if "scan list" in talk.memory else list(_GENERAL_2700)
-            commands.append("ROUT:SCAN:LSEL NONE")
+            commands = ["INIT:CONT OFF", "TRIG:COUN 1", "ROUT:SCAN:LSEL NONE"]
+            if "scan list" not in talk.memory:
+                commands.append("FORM:ELEM READ,CHAN")  # only once, so that losing it shows a reboot
             if channels.function == "temperature":
                 commands += ["UNIT:TEMP C", "TEMP:TC:ODET ON"]
             if channels.delay != talk.memory.get("delay", 0):

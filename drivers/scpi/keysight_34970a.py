@@ -1,5 +1,6 @@
 """Keysight 34970A, 34972A and DAQ970A scanners, and a vibration table on a 34907A card's analog output."""
 
+import re
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -11,7 +12,14 @@ from drivers.links.faults import Refused
 from drivers.links.text import Talk
 from drivers.roles import Abilities, ChannelSet, Diagnosis, Quality, Readings, TableReading
 from drivers.scpi.instrument import ScpiSettings, channel_list, number_text, query_flags, query_number, send
-from drivers.scpi.meter import SUBSYSTEMS, ScpiMeter, labelled_readings, measuring_time, newly_set_up
+from drivers.scpi.meter import (
+    SUBSYSTEMS,
+    ScpiMeter,
+    Unexpected,
+    labelled_readings,
+    measuring_time,
+    newly_set_up,
+)
 from drivers.settings.quantity import ABOVE_ZERO, Vibration, Voltage
 from drivers.wording import describe_table
 
@@ -27,8 +35,11 @@ class Scanner(ScpiMeter):
 
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:
         ascending = sorted(set(channels.channels))  # the only order in which it scans
-        if talk.memory.get("scan list") != channels:
+        if (last := talk.memory.get("scan list")) != channels:
             new = newly_set_up(talk, channels)
+            # Configuring turns the channel labels back on, which would hide a reboot from the other sets.
+            if new and last and _scan_list(talk) != set(last.channels):
+                raise Unexpected("has lost its scan list")
             commands = _configuration(channels, channel_list(new)) if new else []
             send(talk, [*commands, f"ROUT:SCAN {channel_list(ascending)}"])
             talk.memory["scan list"] = channels
@@ -41,6 +52,10 @@ class Scanner(ScpiMeter):
         values = {f"slot {slot}": "empty" if name == "0" else name for slot, name in names.items()}
         newer = self._identify(talk).model.upper().startswith("DAQ")
         return Diagnosis(values, unconfirmed=["that it takes the 34970A's commands"] if newer else [])
+
+
+def _scan_list(talk: Talk) -> set[int]:
+    return set(map(int, re.findall(r"\d+", talk.query("ROUT:SCAN?").partition("@")[2])))
 
 
 def _configuration(setup: ChannelSet, where: str) -> list[str]:

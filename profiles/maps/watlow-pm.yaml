@@ -4,6 +4,7 @@ maker: Watlow
 model: EZ-Zone PM
 word_order: low-first
 max_gap: 2
+write_function: 16
 registers:
   units: {address: 2490, meanings: {15: C, 30: F}}
   air: {address: 360, type: f32}

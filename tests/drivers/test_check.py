@@ -79,7 +79,7 @@ def test_sensors_and_groups_are_read_past_a_dead_instrument(check):
             for slot, card in ((100, "34901A"), (200, 0), (300, 0))
         },
         {
-            "ROUT:SCAN (@120)": {"READ?": "24.5,120"},
+            "ROUT:SCAN (@120)": {"READ?": "24.5,120", "ROUT:SCAN?": "#16(@120)"},
             "ROUT:SCAN (@101:103)": {"READ?": "11.9,101,9.9E37,102,12.1,103"},
         },
     )

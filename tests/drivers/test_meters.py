@@ -18,7 +18,10 @@ async def test_scanner_sets_up_once_and_then_only_swaps_the_scan_list(bench, dri
     peer = TextPeer(
         HP,
         effects={
-            "ROUT:SCAN (@101:102,201)": {"READ?": "+1.0E+00,101,+9.9E+37,102,+3.0E+00,201"},
+            "ROUT:SCAN (@101:102,201)": {
+                "READ?": "+1.0E+00,101,+9.9E+37,102,+3.0E+00,201",
+                "ROUT:SCAN?": "#214(@101,102,201)",
+            },
             "ROUT:SCAN (@120)": {"READ?": "-3.98E+01,120"},
         },
     )
@@ -37,7 +40,7 @@ async def test_scanner_sets_up_once_and_then_only_swaps_the_scan_list(bench, dri
     ]
     assert (await scanner.measure(product)).values.tolist() == [-39.8]
     lines = ("CONF:TEMP TC,T", "UNIT:TEMP C", "TEMP:TRAN:TC:CHEC ON", "TEMP:NPLC 1")
-    assert peer.take()[:4] == [f"{line},(@120)" for line in lines]
+    assert peer.take()[:5] == ["ROUT:SCAN?", *(f"{line},(@120)" for line in lines)]
     for channels in (chains, product, product):
         await scanner.measure(channels)
     assert peer.take() == ["ROUT:SCAN (@101:102,201)", "READ?", "ROUT:SCAN (@120)", "READ?", "READ?"]
@@ -93,13 +96,13 @@ async def test_2700_scans_in_the_order_listed_and_closes_a_single_channel(bench)
     assert (await meter.measure(ChannelSet("voltage", (103, 101)))).values.tolist() == [2, 1]
     setup = ["FUNC 'VOLT:DC'", "VOLT:DC:RANG:AUTO ON", "VOLT:DC:NPLC 1"]
     assert peer.take() == [
-        *("INIT:CONT OFF", "TRIG:COUN 1", "FORM:ELEM READ,CHAN", "ROUT:SCAN:LSEL NONE", "SAMP:COUN 2"),
+        *("INIT:CONT OFF", "TRIG:COUN 1", "ROUT:SCAN:LSEL NONE", "FORM:ELEM READ,CHAN", "SAMP:COUN 2"),
         *(f"{line},(@101,103)" for line in setup),
         *("ROUT:SCAN (@103,101)", "ROUT:SCAN:TSO IMM", "ROUT:SCAN:LSEL INT", "READ?"),
     ]
     peer.replies["READ?"] = "+5.0E+00,105"
     assert (await meter.measure(ChannelSet("voltage", (105,)))).values.tolist() == [5]
-    assert peer.take() == ["ROUT:SCAN:LSEL NONE", "SAMP:COUN 1", *setup, "ROUT:CLOS (@105)", "READ?"]
+    assert peer.take()[2:] == ["ROUT:SCAN:LSEL NONE", "SAMP:COUN 1", *setup, "ROUT:CLOS (@105)", "READ?"]
 
 
 async def test_daq6510_waits_for_its_scan(bench):

@@ -182,8 +182,9 @@ async def test_pm_stops_saving_before_it_ramps_and_saves_the_last_setpoint(bench
     peer.registers[2494] = 106  # a reboot
     await chamber.set_temperature(85)
     await chamber.close()
-    last = (2160, 0, 0x42AA)
-    assert peer.writes == [(2494, 59), (2160, 0, 0x4248), (2494, 59), last, (2494, 106), last]
+    last, aside = (2160, 0, 0x42AA), (2160, *f32(0, 84.9).values())
+    assert peer.writes == [(2494, 59), (2160, 0, 0x4248), (2494, 59), last, aside, (2494, 106), last]
+    assert {frame[1] for frame in peer.raw} == {3, 16}  # the only functions that a PM has
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""Real drivers in front of the simulator's twins, on a clock that the caller moves."""
+
+import contextlib
+from dataclasses import dataclass
+
+from daq.profile.rig import rig_from
+from daq.runner.simulated import simulate
+from drivers.settings.source import Source
+
+_LIMITS = (
+    "limits: {temperature: [-60 C, 150 C], humidity: 95 %RH, vibration: 40 Grms, voltage: 60 V, load: 10 A}"
+)
+
+
+@dataclass
+class Twins:
+    now: float = 0.0
+    world: object = None
+    instruments: dict = None
+
+    def __getitem__(self, name):
+        return self.instruments[name]
+
+
+@contextlib.asynccontextmanager
+async def twins(more="", over_tcp=False, **instruments):
+    """Each keyword names an instrument, and gives its settings as the inside of a YAML mapping."""
+    lines = [f"  {name}: {{{settings}}}" for name, settings in instruments.items()]
+    text = "\n".join(["station: twins", _LIMITS, "instruments:", *lines, more])
+    rig = rig_from(Source.parse(text if "simulation:" in more else text + "\nsimulation: {}", "rig.yaml"))
+    made = Twins()
+    async with simulate(rig, None, 1, lambda: made.now, over_tcp=over_tcp) as simulation:
+        made.world = simulation.world
+        made.instruments = {
+            name: wired.driver.build(name, wired.settings, simulation.links)
+            for name, wired in simulation.rig.instruments.items()
+        }
+        yield made
+
+
+async def cycle_for(rig, hours, tick):
+    """-40 to 125 °C at 10 K/min with 30 min dwells, written as the runner does. Returns the setpoints set."""
+    ramp, dwell, last, count = 990, 1800, None, 0
+    start = rig.now
+    while rig.now - start < hours * 3600:
+        phase = (rig.now - start) % (2 * (ramp + dwell))
+        rise = min(phase, ramp) - min(max(phase - ramp - dwell, 0), ramp)
+        if (celsius := round(-40 + rise / 6, 1)) != last:
+            await rig["chamber"].set_temperature(celsius)
+            last, count = celsius, count + 1
+        rig.now += tick
+    return count
