@@ -16,6 +16,9 @@ from daq.store import RunWriter, Store, StoredRun
 
 _IN_FLIGHT = 8
 _SAVE_EVERY_S = 2.0
+# A broker drops what a subscriber is too slow for (mosquitto: beyond 1000 messages), so a backlog is paced.
+_MESSAGES_PER_S = 1000
+_BURST_S = 0.25
 
 
 class Publisher:
@@ -29,6 +32,7 @@ class Publisher:
         self._status_topic = messages.topic(station, "status")
         self._subscribed: set[str] = set()
         self._announced = False
+        self._next_send = 0.0
         self._due = asyncio.Event()
         self._progress = asyncio.Event()
 
@@ -191,13 +195,19 @@ class Publisher:
         try:
             for record in records:
                 flying.append((record.seq, asyncio.create_task(connection.publish(feed.messages.of(record)))))
-                await asyncio.sleep(0)  # a wide scan takes a while to encode: let control in between
+                await self._pace()
                 if len(flying) == _IN_FLIGHT:
                     await land()
             while flying:
                 await land()
         finally:
             await cancel(*(task for _, task in flying))
+
+    async def _pace(self) -> None:
+        """Always yields: a wide scan takes a while to encode, and control must get in between."""
+        now = asyncio.get_running_loop().time()
+        self._next_send = max(self._next_send, now - _BURST_S) + 1 / _MESSAGES_PER_S
+        await asyncio.sleep(max(self._next_send - now, 0))
 
     async def _keep_saving(self) -> None:
         while True:

@@ -94,6 +94,8 @@ def explain(place: str, error: BaseException) -> StationError:
         words = "another program holds the store locked. Close it, or end its transaction"
     elif name == "SQLITE_FULL":
         words = "the disk is full. Free some space; what was stored is safe"
+    elif name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+        words = "the store cannot be opened for writing. Check the folder's permissions and the free space"
     elif name.startswith("SQLITE_IOERR"):
         words = "the disk is full or failing (I/O error)"
     return StationError(f"{place}: {words}")

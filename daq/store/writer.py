@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 _BACKLOG_BYTES = disk.RESERVE_BYTES // 4
 _RECORD_BYTES = 600
 _RETRY_S = 1.0
+# Another process may freeze while it holds the store's lock. That alone should not end this run.
+_LOCKED_OUT_LIMIT_S = 900.0
 _WAL_CHECK_S = 0.05
 _PINNED_WAL_CHECK_S = 10.0
 _CHECKPOINT_WAIT_MS = 250
@@ -86,6 +88,7 @@ class RunWriter:
         self._closing = False
         self._next_wal_check = 0.0
         self._wal_pinned = False
+        self._locked_out_since: float | None = None
         self._connection = database.connect_file(folder / database.FILE_NAME)
         self._closed = start_thread(f"store {run.id}", self._work)
 
@@ -188,9 +191,9 @@ class RunWriter:
         return self._closing or bool(self._queued.waiters)
 
     def _store(self, batch: _Batch) -> bool:
-        first_failure = self.failure is None
+        had_reserve = self.failure is None
         error = self._attempt(batch)
-        if error and first_failure:
+        if had_reserve and self.failure:
             error = self._attempt(batch)
         if error:
             self._put_back(batch)
@@ -213,12 +216,22 @@ class RunWriter:
                 self._connection.execute("BEGIN IMMEDIATE")
                 self._write(batch)
         except Exception as error:  # whatever it is, the run must hear of it
-            with contextlib.suppress(OSError):
-                self._lock.reserve_file.unlink()
             failure = database.explain(str(self._folder), error)
-            self.failure = self.failure or failure
+            if not self._can_wait(error, failure):
+                with contextlib.suppress(OSError):
+                    self._lock.reserve_file.unlink()
+                self.failure = self.failure or failure
             return failure
+        self._locked_out_since = None
         return None
+
+    def _can_wait(self, error: Exception, failure: StationError) -> bool:
+        if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+            return False
+        if self._locked_out_since is None:
+            self._locked_out_since = time.monotonic()
+            log.warning("%s. The run goes on, and its records wait in memory", failure)
+        return time.monotonic() - self._locked_out_since < _LOCKED_OUT_LIMIT_S
 
     def _put_back(self, batch: _Batch) -> None:
         """All but an ending: its caller is told that it failed, so it must not land later."""

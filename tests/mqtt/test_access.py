@@ -1,3 +1,4 @@
+import dataclasses
 import logging
 import subprocess
 import sys
@@ -6,7 +7,7 @@ import psutil
 import pytest
 
 from daq.errors import InputError
-from daq.mqtt import Publisher, parse_broker
+from daq.mqtt import Publisher, Subscriber, parse_broker
 from daq.mqtt.demo_broker import demo_broker
 from daq.records import Conditions
 from tests.support.mosquitto import Listener, Mosquitto, until
@@ -119,6 +120,18 @@ async def test_tls_trusts_only_the_given_authority(store, deployed, monkeypatch,
     with Listener(deployed.port, login=("viewer", "look")) as viewer:
         assert await publish_one(store, f"{url}?ca={tmp_path / 'broker.crt'}") is None
         await until(lambda: len(viewer.on("conditions")) == 2)
+
+
+async def test_a_client_certificate_is_presented(store, deployed, tmp_path):
+    deployed.kill()
+    crt, key = tmp_path / "broker.crt", tmp_path / "broker.key"
+    settings = f"allow_anonymous true\nrequire_certificate true\ncafile {crt}\ncertfile {crt}\nkeyfile {key}"
+    with Mosquitto(tmp_path, settings) as strict:
+        url = f"mqtts://127.0.0.1:{strict.port}?ca={crt}"
+        broker = dataclasses.replace(parse_broker(url), timeout_s=0.3)
+        async with Subscriber(broker, print) as without:
+            await until(lambda: without.problem)
+        assert await publish_one(store, f"{url}&cert={crt}&key={key}") is None
 
 
 async def test_the_demo_broker_names_the_missing_extra(monkeypatch):

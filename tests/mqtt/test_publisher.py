@@ -100,15 +100,15 @@ async def test_names_stay_one_topic_level(store, mosquitto):
     assert (heard[0].station, heard[0].topic) == (run.station, "scan/a/#")
 
 
-async def test_a_burst_larger_than_the_buffer_arrives_whole_by_drain(store, tmp_path):
-    roomy = Mosquitto(tmp_path, "allow_anonymous true\nmax_queued_messages 10000\nset_tcp_nodelay true")
-    with roomy, Listener(roomy.port) as listener:
-        async with publishing(store, roomy.url) as (publisher, writer):
-            add(writer, *mixed(3000))
+async def test_a_burst_larger_than_the_buffer_arrives_whole_by_drain(store, mosquitto, monkeypatch):
+    monkeypatch.setattr("daq.mqtt.feed._BUFFER_RECORDS", 250)
+    with Listener(mosquitto.port) as listener:
+        async with publishing(store, mosquitto.url) as (publisher, writer):
+            add(writer, *mixed(900))
             await writer.finish("passed", {})
             assert await publisher.drain(30) == 0
         await until(lambda: "offline" in states(listener))
-    assert listener.seqs() == list(range(1, 3001))
+    assert listener.seqs() == list(range(1, 901))
 
 
 async def test_records_missed_during_a_restart_come_in_order(store, tmp_path):

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import sqlite3
 import subprocess
 import sys
@@ -118,3 +119,27 @@ async def test_threads_can_read_and_look_at_locks_together(store):
         add(writer, *[Conditions()] * 500)
         assert list(seen) == [(["running", "interrupted"], 40)] * 32
     await writer.close()
+
+
+async def test_a_store_of_the_first_release_still_opens(tmp_path):
+    (tmp_path / "stressrig.db").write_bytes(
+        gzip.decompress((ROOT / "tests/store/release-1.0.db.gz").read_bytes())
+    )
+    with open_store(tmp_path) as store:
+        interrupted, ended = store.runs()
+        assert (ended.status, ended.header.instruments["chamber"]["serial"]) == ("failed", "0042")
+        assert [record.seq for record in store.records(ended.id)] == list(range(1, 201))
+        history = store.history(ended.id, "output", "scanner:101")
+        assert (history.values[0], history.values[-1]) == (12.001, 12.197)
+        assert set(store.history(ended.id, "output", "scanner:102").quality) == {2}
+        assert store.conditions(ended.id, max_points=2)["air_c"].tolist() == [20, 48]
+        assert store.units(ended.id)[1].failure.conditions.air_c == 50
+        assert (store.life().time.tolist(), store.life().modes) == ([3, 2], ["solder crack"])
+        assert store.notes(ended.id)[0].text == "sent for analysis"
+
+        assert (interrupted.status, store.state(interrupted.id)) == ("interrupted", {"step": 2})
+        writer = store.reopen_run(interrupted.id)
+        add(writer, Conditions())
+        await writer.finish("passed", {})
+        await writer.close()
+        assert store.run(interrupted.id).last_seq == 5

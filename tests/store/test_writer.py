@@ -109,6 +109,23 @@ async def test_room_holds_a_producer_back_while_the_disk_is_busy(store):
     await writer.close()
 
 
+async def test_a_store_that_another_process_keeps_locked_ends_the_run_only_after_long(store, monkeypatch):
+    monkeypatch.setattr(database, "BUSY_TIMEOUT_S", 0.01)
+    writer = store.create_run(header())
+    with foreign(store) as frozen:
+        frozen.execute("BEGIN IMMEDIATE")
+        written = add(writer, *mixed(4))
+        with pytest.raises(StationError, match="holds the store locked"):
+            await writer.flush()
+        assert writer.failure is None
+        monkeypatch.setattr("daq.store.writer._LOCKED_OUT_LIMIT_S", 0)
+        with pytest.raises(StationError):
+            await writer.flush()
+        assert "holds the store locked" in str(writer.failure)
+    await writer.close()
+    assert comparable(store.records("last")) == comparable(written)
+
+
 async def test_what_would_be_misfiled_is_refused_whole(store):
     writer = store.create_run(header())
     with pytest.raises(ValueError, match="2 came where 1 was due"):
