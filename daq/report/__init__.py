@@ -1,0 +1,47 @@
+"""Reports, certificates and JUnit files of stored runs. Plotting is loaded only for the pages."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from daq.report import junit
+from daq.report.files import certificate_names, make_folder, write_whole
+from daq.store import Store
+
+
+def render_report(store: Store, run_id: str) -> str:
+    """One HTML page that needs no other file."""
+    from daq.report.pages import Pages
+
+    return Pages(store, run_id).report()
+
+
+def render_certificate(store: Store, run_id: str, slot: str) -> str:
+    """InputError if the slot held no unit."""
+    from daq.report.pages import Pages
+
+    return Pages(store, run_id).certificate(slot)
+
+
+def write_report(store: Store, run_id: str, path: Path) -> None:
+    write_whole(path, render_report(store, run_id))
+
+
+def write_certificates(store: Store, run_id: str, folder: Path) -> dict[str, Path]:
+    """Every unit's, named for its serial number. The files by slot."""
+    from daq.report.pages import Pages
+
+    make_folder(folder)
+    pages = Pages(store, run_id)
+    files = {slot: folder / name for slot, name in certificate_names(pages.facts.run.header.units).items()}
+    for slot, file in files.items():
+        write_whole(file, pages.certificate(slot))
+    return files
+
+
+def write_junit(store: Store, run_id: str, path: Path) -> None:
+    write_whole(path, junit.of_run(store, run_id))
+
+
+def write_junit_error(profile_name: str, units: Mapping[str, str], message: str, path: Path) -> None:
+    """For a run that could not start. `units` maps slots to serial numbers."""
+    write_whole(path, junit.of_no_start(profile_name, units, message))

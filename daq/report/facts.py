@@ -1,0 +1,167 @@
+"""All that the pages say about one run, each part read from the store once and only if wanted."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+from daq.control.timeline import Schedule, expected_exposure
+from daq.errors import InputError
+from daq.profile.profile import Profile, profile_from
+from daq.profile.safety import Limits
+from daq.records import Event, Json, Record, UnitResult
+from daq.report import wording
+from daq.report.incidents import Incident, find_incidents
+from daq.report.readings import GroupReadings, group_readings
+from daq.report.steps import StepRow, step_rows
+from daq.store import Store
+from daq.store.results import Annotation, Note
+from drivers.settings.source import Source
+
+_ROUTINE = ("step", "note", "unit-failed")  # each has a table of its own
+MOST_EVENTS = 120
+
+
+@dataclass(frozen=True)
+class Calibration:
+    name: str
+    identity: Json
+    due: date | None
+    overdue: bool
+
+
+class Facts:
+    def __init__(self, store: Store, run_id: str) -> None:
+        self.store = store
+        self.run = store.run(run_id)
+        self.summary: Json = self.run.summary or {}
+        self.complete = wording.ran_to_its_end(self.run)
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        """None if this version cannot read the run's copy. What was measured is reported all the same."""
+        proof = self.store.state(self.run.id).get("options", {}).get("proof", 1)
+        try:
+            return profile_from(Source.parse(self.run.header.profile_text, self.run.profile), proof)
+        except InputError:
+            return None
+
+    @cached_property
+    def fastest(self) -> float | None:
+        try:
+            rig = Source.parse(self.run.header.rig_text, self.run.station)
+            return rig.validate(Limits, rig.data.get("limits", {})).rate
+        except InputError:
+            return None
+
+    @cached_property
+    def planned_s(self) -> float | None:
+        return Schedule(self.profile, self.fastest).duration_s if self.profile else None
+
+    @cached_property
+    def planned_hours(self) -> Json:
+        return expected_exposure(self.profile, self.fastest)["equivalent_hours"] if self.profile else {}
+
+    @cached_property
+    def stress_rises(self) -> bool:
+        return self.profile is not None and any(step.ladders() for _, step in self.profile.steps())
+
+    @cached_property
+    def units(self) -> dict[str, UnitResult]:
+        """By slot. A run that finishes while it is being read gives no pass until the next report."""
+        units = {}
+        for unit in self.store.units(self.run.id):
+            doubt = "" if unit.verdict == "fail" else wording.doubt_about(unit, self.run)
+            units[unit.slot] = replace(unit, verdict="incomplete", reason=doubt) if doubt else unit
+        return units
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        return Counter(unit.verdict for unit in self.units.values())
+
+    @cached_property
+    def failed(self) -> list[UnitResult]:
+        failed = (unit for unit in self.units.values() if unit.failure)
+        return sorted(failed, key=lambda unit: unit.failure.elapsed_s if unit.failure else 0.0)
+
+    @cached_property
+    def doubts(self) -> list[tuple[str, int]]:
+        return Counter(u.reason for u in self.units.values() if u.verdict == "incomplete").most_common()
+
+    @cached_property
+    def searches(self) -> list[str]:
+        found = (search for unit in self.units.values() for search in unit.details.get("limits", {}))
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def annotations(self) -> list[Annotation]:
+        return self.store.annotations(self.run.id)
+
+    @cached_property
+    def annotation_of(self) -> dict[str, Annotation]:
+        return {annotation.slot: annotation for annotation in self.annotations}
+
+    @cached_property
+    def events(self) -> list[Record]:
+        return self.store.events(self.run.id)
+
+    def _events(self, kind: str) -> list[tuple[Record, Event]]:
+        return [(r, r.body) for r in self.events if isinstance(r.body, Event) and r.body.kind == kind]
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        return find_incidents(self.events)
+
+    @cached_property
+    def incident_totals(self) -> list[tuple[str, int, float]]:
+        names = Counter(incident.name for incident in self.incidents)
+        return [
+            (name, count, sum(each.lasted_s or 0.0 for each in self.incidents if each.name == name))
+            for name, count in names.items()
+        ]
+
+    @cached_property
+    def log(self) -> tuple[list[Record], int]:
+        """The gravest events in order of time, and how many more there are."""
+        events = [
+            (r, r.body) for r in self.events if isinstance(r.body, Event) and r.body.kind not in _ROUTINE
+        ]
+        events.sort(key=lambda pair: (pair[1].kind not in ("start", "safe", "end"), pair[1].level != "alarm"))
+        shown = sorted((record for record, _ in events[:MOST_EVENTS]), key=lambda record: record.seq)
+        return shown, len(events) - len(shown)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        live = [
+            Note(r.time, e.data.get("who", ""), e.data.get("text", e.message))
+            for r, e in self._events("note")
+        ]
+        return sorted([*live, *self.store.notes(self.run.id)], key=lambda note: note.time)
+
+    @cached_property
+    def stops(self) -> list[Json]:
+        return [event.data for _, event in self._events("stop-rule")]
+
+    @cached_property
+    def steps(self) -> list[StepRow]:
+        return step_rows(self.store, self.run, self.profile, self.events) if self.profile else []
+
+    @cached_property
+    def readings(self) -> list[GroupReadings]:
+        return group_readings(self.store, self.run, self.profile.spec.measure if self.profile else {})
+
+    @cached_property
+    def exposure(self) -> Json:
+        return self.store.snapshot(self.run.id, "exposure") or {}
+
+    @cached_property
+    def hazard(self) -> Json | None:
+        return self.store.snapshot(self.run.id, "hazard")
+
+    @cached_property
+    def instruments(self) -> list[Calibration]:
+        listed = []
+        for name, identity in self.run.header.instruments.items():
+            due = date.fromisoformat(text) if (text := identity.get("calibration_due")) else None
+            listed.append(Calibration(name, identity, due, bool(due and due < self.run.updated.date())))
+        return listed

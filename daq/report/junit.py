@@ -1,0 +1,98 @@
+"""A run as a JUnit file. Only a unit's own failure is a failure; whatever else denies a pass is an error."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+from xml.etree import ElementTree
+
+from daq.records import UnitResult
+from daq.report.wording import digest, doubt_about, failure_text, plain, reason_of
+from daq.store import Store, StoredRun
+from daq.store.results import Annotation
+
+
+@dataclass(frozen=True)
+class _Case:
+    name: str
+    slot: str = ""
+    trouble: Literal["failure", "error"] | None = None
+    kind: str = ""
+    message: str = ""
+    detail: str = ""
+
+
+def _unit_case(unit: UnitResult, run: StoredRun, annotation: Annotation | None) -> _Case:
+    if unit.verdict != "fail":
+        doubt = doubt_about(unit, run)
+        return _Case(unit.serial, unit.slot, "error" if doubt else None, "incomplete", f"no verdict: {doubt}")
+    detail = failure_text(unit.failure) if unit.failure else ""
+    if annotation and annotation.excluded:
+        message = f"failure excluded by {annotation.who}: {annotation.reason}"
+        return _Case(unit.serial, unit.slot, "error", "excluded", message, f"{unit.reason}. {detail}")
+    mechanism = annotation.mechanism if annotation else ""
+    return _Case(unit.serial, unit.slot, "failure", mechanism or "failed", unit.reason, detail)
+
+
+def of_run(store: Store, run_id: str) -> str:
+    run = store.run(run_id)
+    annotations = {annotation.slot: annotation for annotation in store.annotations(run.id)}
+    cases = [_unit_case(unit, run, annotations.get(unit.slot)) for unit in store.units(run.id)]
+    sound = run.status in ("passed", "failed")
+    # A rig's fault that no unit's case shows, as when all had passed and it could not be made safe.
+    unsafe = (run.summary or {}).get("safe") is False
+    if not cases or unsafe or not (sound or any(case.trouble == "error" for case in cases)):
+        cases.append(_Case("run", "", None if sound else "error", run.status, reason_of(run)))
+    properties = {
+        "run": run.id,
+        "outcome": run.status,
+        "simulated": str(run.simulated).lower(),
+        "product": run.product,
+        "lot": run.lot,
+        "operator": run.operator,
+        "profile_sha256": digest(run.header.profile_text),
+    }
+    about = {"timestamp": f"{run.started:%Y-%m-%dT%H:%M:%S}", "hostname": run.station}
+    name = f"{run.profile} (SIMULATED)" if run.simulated else run.profile
+    return _document(name, cases, properties, about, run.elapsed_s)
+
+
+def of_no_start(profile_name: str, units: Mapping[str, str], message: str) -> str:
+    why = f"the run could not start: {message}"
+    cases = [_Case(name, slot, "error", "not started", why) for slot, name in (units or {"": "run"}).items()]
+    return _document(profile_name, cases, {}, {}, 0.0)
+
+
+def _add(parent: ElementTree.Element, tag: str, values: Mapping[str, object]) -> ElementTree.Element:
+    return ElementTree.SubElement(parent, tag, {key: plain(str(value)) for key, value in values.items()})
+
+
+def _add_properties(parent: ElementTree.Element, properties: Mapping[str, str]) -> None:
+    if properties:
+        listed = _add(parent, "properties", {})
+        for name, value in properties.items():
+            _add(listed, "property", {"name": name, "value": value})
+
+
+def _document(
+    name: str, cases: Sequence[_Case], properties: Mapping[str, str], about: Mapping[str, str], seconds: float
+) -> str:
+    troubles = [case.trouble for case in cases]
+    counts = {
+        "tests": str(len(cases)),
+        "failures": str(troubles.count("failure")),
+        "errors": str(troubles.count("error")),
+        "time": f"{seconds:.3f}",
+    }
+    root = ElementTree.Element("testsuites", {"name": "stressrig", **counts})
+    suite = _add(root, "testsuite", {"name": name, **counts, "skipped": 0, **about})
+    _add_properties(suite, properties)
+    for case in cases:
+        # CI servers add the cases' times up, and the units shared theirs.
+        share = f"{seconds / len(cases):.3f}"
+        element = _add(suite, "testcase", {"classname": name, "name": case.name, "time": share})
+        _add_properties(element, {"slot": case.slot} if case.slot else {})
+        if case.trouble:
+            trouble = _add(element, case.trouble, {"type": case.kind, "message": case.message})
+            trouble.text = plain(f"{case.message}\n{case.detail}".strip())
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

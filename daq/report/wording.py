@@ -1,0 +1,104 @@
+"""Values as the reports print them."""
+
+import hashlib
+import math
+import re
+from datetime import UTC, datetime
+
+from daq.profile.amounts import spell
+from daq.profile.criteria import Criteria
+from daq.records import Conditions, Failure, UnitResult
+from daq.store import StoredRun
+from daq.words import span
+
+# What XML forbids, and the marks that would turn the text around them back to front.
+_UNFIT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_UNFINISHED = {
+    "running": "the run is still going",
+    "interrupted": "the run was cut off before its end",
+    "unknown": "the run has no recorded end, and may still be going",
+}
+
+
+def plain(text: str) -> str:
+    return _UNFIT.sub("\ufffd", text)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()
+
+
+def moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def stopwatch(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+
+
+def figure(value: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.1f}" if 1 <= value < 1e7 else f"{value:.3g}"
+
+
+def amount(value: float, unit: str) -> str:
+    number, _, suffix = spell(float(f"{value:.5g}"), unit).partition(" ")
+    return f"{number}\u00a0{suffix.replace('ohm', 'Ω').replace('u', 'µ').replace('C', '°C')}"
+
+
+def reason_of(run: StoredRun) -> str:
+    return _UNFINISHED.get(run.status) or str((run.summary or {}).get("reason", run.status))
+
+
+def ran_to_its_end(run: StoredRun) -> bool:
+    return run.status in ("passed", "failed") or (run.summary or {}).get("ended_by") == "completion"
+
+
+def doubt_about(unit: UnitResult, run: StoredRun) -> str:
+    """Why a unit that has not failed has no pass either. Empty for a pass."""
+    if not ran_to_its_end(run):
+        return reason_of(run)
+    return "" if unit.verdict == "pass" else unit.reason or "it was not validly measured"
+
+
+def place(seen: Conditions) -> str:
+    return f"step {seen.step}" + (f", cycle {seen.cycle}" if seen.cycle else "")
+
+
+def stresses(seen: Conditions) -> str:
+    forms = (
+        ("air {:.1f} °C", seen.air_c),
+        ("product {:.1f} °C", seen.product_c),
+        ("{:.1f} %RH", seen.humidity_pct),
+        ("{:.1f} Grms", seen.vibration_grms),
+        ("{:.1f} V", seen.voltage_v),
+        ("load {:.1f} A", seen.load_a),
+        ("{:.2g} Pa", seen.pressure_pa),
+    )
+    known = (form.format(value).replace(" ", "\u00a0") for form, value in forms if value is not None)
+    return ", ".join(known) or "no conditions were read"
+
+
+def failure_text(failure: Failure) -> str:
+    good = f"last good at {span(failure.last_good_s)}" if failure.last_good_s else "never seen working"
+    found = f"Found at {span(failure.elapsed_s)} ({place(failure.conditions)}); {good}."
+    return f"{found} Conditions: {stresses(failure.conditions)}."
+
+
+def limits(criteria: Criteria) -> str:
+    ends = (("at least", criteria.lowest), ("at most", criteria.highest))
+    parts = [f"{word} {amount(end.value, end.unit)}" for word, end in ends if end]
+    changes = (("rise", criteria.rise), ("drop", criteria.drop))
+    parts += [f"{word} from baseline at most {change.text}" for word, change in changes if change]
+    if not parts:
+        return "recorded only, with no limits"
+    rules = [", ".join(parts)]
+    if criteria.consecutive > 1:
+        rules.append(f"fails after {criteria.consecutive} scans in a row")
+    if criteria.confirm:
+        rules.append("a bad reading counts only if its repeat is bad")
+    if criteria.judge_after:
+        rules.append(f"not judged for the first {span(criteria.judge_after)}")
+    return "; ".join(rules)
