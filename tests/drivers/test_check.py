@@ -1,5 +1,7 @@
 import pytest
 
+from daq.profile.rig import load_rig
+from daq.runner.claim import Claim
 from tests.support.needs import free_port
 from tests.support.peers import ModbusPeer, TextPeer, eurotherm, f4t, f32, n5700
 
@@ -97,6 +99,17 @@ def test_sensors_and_groups_are_read_past_a_dead_instrument(check):
         "product sensor": "24.5 °C",
         "group output": "11.9 to 12.1 V on 2 channels, over range on 102",
     }
+
+
+def test_a_rig_in_use_is_left_alone(check, cli, tmp_path):
+    supply = n5700()
+    assert check(supply=("keysight-n5700", supply, "")).status == 0
+    claim = Claim(load_rig(tmp_path / "rig.yaml"))
+    assert claim.take("run 7")
+    result = cli("check", "--rig", tmp_path / "rig.yaml")
+    claim.release()
+    assert (result.status, supply.connections) == (3, 1)
+    assert "in use by run 7" in result.err
 
 
 def test_a_bad_rig_touches_nothing(check):

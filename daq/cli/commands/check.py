@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import RUNNING, Exit, JsonFlag, print_json, run_async
+from daq.errors import StationError
 
 if TYPE_CHECKING:
     from daq.runner.checking import Finding
@@ -20,10 +21,18 @@ def check(
     """Connect to a rig and report what each instrument is and reads. Changes no output."""
     from daq.profile.rig import load_rig
     from daq.runner.checking import check_rig
+    from daq.runner.claim import Claim
     from drivers.links import Links
 
     loaded = load_rig(rig)
-    findings = run_async(check_rig(loaded, Links(), datetime.now().astimezone().date()))
+    claim = Claim(loaded)
+    # A second client would change a scanner's scan list under a run, and keep a watchdog alive.
+    if not claim.take("stressrig check"):
+        raise StationError(f"this rig is in use by {claim.holder}; check it when that has ended")
+    try:
+        findings = run_async(check_rig(loaded, Links(), datetime.now().astimezone().date()))
+    finally:
+        claim.release()
     troubled = [finding.name for finding in findings if finding.problems]
     simulated = loaded.spec.simulation is not None
     if as_json:
