@@ -56,13 +56,14 @@ async def test_modbus_replies_that_come_late_or_in_a_burst_are_never_answers(ben
 @pytest.mark.parametrize("stalled", [1, 3])
 async def test_scpi_replies_that_come_late_or_in_a_burst_are_never_answers(bench, over, stalled):
     peer = n5700()
-    supply = bench.wire("keysight-n5700", peer, QUICK, over)
-    await eventually(supply.connect)
+    address = bench.serve(peer, over)
+    supply, hasty = (bench.build("keysight-n5700", address, timeout) for timeout in ("timeout: 20 s", QUICK))
+    await supply.connect()
     peer.hold = times(stalled)
-    await fails(supply.read_power, stalled)
+    await fails(hasty.read_power, stalled)
     peer.replies.update({"OUTP:STAT?": "1", "VOLT?": "48"})
     for _ in range(2):
-        reading = await eventually(supply.read_power)
+        reading = await supply.read_power()  # on the same link, and right at the first try
         assert (reading.on, reading.setpoint, reading.voltage, reading.current) == (True, 48, 47.98, 1.25)
 
 
