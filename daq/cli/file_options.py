@@ -51,7 +51,7 @@ def with_file_options(command: Callable[..., None], *, without: tuple[str, ...] 
         from daq.files.options import FileOptions
 
         given = {name: arguments.pop(name) for name in names}
-        command(**arguments, file_options=FileOptions(_columns(given.pop("column") or []), **given))
+        command(**arguments, file_options=FileOptions(_columns(given.pop("column", None) or []), **given))
 
     own = inspect.signature(command, eval_str=True).parameters.values()
     parameters = [*(each for each in own if each.name != "file_options"), *map(_parameter, names)]

@@ -47,7 +47,7 @@ class Origin:
     file: str
     options: FileOptions
     separator: str = ""  # none in a workbook
-    guessed_encoding: str | None = None
+    encoding_is_a_guess: bool = False
     header_line: int = 1
     lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     first_cells: list[str] = field(default_factory=list)
@@ -85,11 +85,11 @@ class Column:
 
     def texts(self) -> list[str]:
         texts = [unicodedata.normalize("NFC", _NEUTRALISED.sub("", text)) for text in self.cells.tolist()]
-        if guess := self.origin.guessed_encoding:
+        if self.origin.encoding_is_a_guess:
             self.require(
                 np.array([text.isascii() for text in texts]),
                 "may be misread, as the file does not say its code page; "
-                f"save it as UTF-8, or name it, like --encoding {guess}",
+                "save it as UTF-8, or name it with --encoding (such as cp1250, cp1251, cp932 or gbk)",
             )
         return texts
 

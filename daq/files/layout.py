@@ -105,7 +105,7 @@ def _row_lines(rows: list[Row], first: int) -> list[int]:
 
 def _decoded_lines(raw: bytes, origin: Origin) -> Iterator[str]:
     encoding, certain = (origin.options.encoding, True) if origin.options.encoding else find_encoding(raw)
-    origin.guessed_encoding = None if certain else encoding
+    origin.encoding_is_a_guess = not certain
     try:
         yield from io.TextIOWrapper(io.BytesIO(raw), encoding, errors="strict" if certain else "replace")
     except UnicodeError:

@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 
 TEXT = np.dtypes.StringDType()
 _CHUNK = 256  # one odd cell sends only this many down the slow path
+_LARGEST = 1e100  # leaves room to convert any unit
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_VALUE = re.compile(r"|-+|—|\?|nan|n/?a|#n/a|none|null", re.IGNORECASE)
@@ -83,5 +84,5 @@ def parse_numbers(cells: Texts, mark: str) -> Floats:
     values = np.empty(len(cells))
     for start in range(0, len(cells), _CHUNK):
         values[start : start + _CHUNK] = _parse_chunk(cells[start : start + _CHUNK].tolist(), mark)
-    values[np.isinf(values)] = np.nan
+    values[abs(values) > _LARGEST] = np.nan
     return values

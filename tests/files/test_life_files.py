@@ -139,6 +139,7 @@ def test_life_between_two_dates_of_a_workbook(workbook):
         ("time,status\ninf,F\n", 2, "not a number"),
         ("time,status\n,F\n5,S\n", 2, "not a number"),
         ("time,status\n1_0,F\n", 2, "not a number"),
+        ("time (d),status\n1e308,F\n", 2, "not a number"),
         ("time,status\n-1,F\n", 2, "negative"),
         ("time,status\n1,F\n2,\n", 3, "not a known state"),
         ("time,status\n1,F\n12,5,F\n", 3, "3 cells under 2"),
