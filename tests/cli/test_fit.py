@@ -46,6 +46,18 @@ def test_a_ranking_leads_to_the_best_distribution_unless_one_is_named(cli):
     assert cli("fit", "jpl-tantalum", "--rank", "--dist", "SEV", "--json").json["distribution"] == "sev"
 
 
+def test_failures_in_one_interval_are_not_ranked(cli, saved):
+    path = saved("last_good,time,status,count\n40,50,failed,6\n,100,survived,20\n")
+    result = cli("fit", path, "--rank", "--json").json
+    assert (result["fitted"], result["ranking"]) == (False, [])
+
+
+def test_cycles_are_not_called_hours(cli, saved):
+    said = cli("fit", saved("cycles,status\n3,F\n40,F\n900,F\n9000,F\n20000,S\n")).out
+    assert "failed by 20000 cycles" in said
+    assert not any(words in said for words in ("FIT", "Screen length", "/h"))
+
+
 def test_against_stress(cli):
     result = cli("fit", *FLUID, "--use", "Voltage=20", "--quantile", "10%", "--json").json
     assert result["exponents"] == pytest.approx({"voltage": 17.729587})

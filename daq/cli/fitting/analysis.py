@@ -48,6 +48,8 @@ class Analysis:
         self.ranking: list[LifeFit] = []
         if request.rank:
             self.ranking = rank_distributions(data, stress=request.stress, confidence=request.confidence)
+        if len(self.ranking) < 2:  # only the exponential, which assumes what these data cannot show
+            self.ranking = []
         self.distribution = request.distribution or next((f.distribution for f in self.ranking), "weibull")
         usual = _ONE_AND_TEN_YEARS if request.use and data.time_unit == "h" else [data.longest or 1.0]
         self.times = request.times_in(data.time_unit) or usual

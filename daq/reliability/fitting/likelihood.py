@@ -104,7 +104,8 @@ class Likelihood:
         return inverse(-hessian)
 
     def loglik(self, theta: Floats) -> float:
-        return self.evaluate(theta)[0] if theta[-1] > 0 else -math.inf
+        with np.errstate(all="ignore"):
+            return self.evaluate(theta)[0] if theta[-1] > 0 else -math.inf
 
     def surface(self, theta: Floats) -> Surface | None:
         if not theta[-1] > 0:

@@ -48,7 +48,8 @@ def _self_consistent(first: Indices, past: Indices, count: Floats, staying: Floa
     """Share each failure among its steps, first to past - 1, by the curve; repeat until that is still."""
     steps = len(staying)
     fraction = np.linspace(0.0, 1.0, steps + 1)
-    for _ in range(20_000):
+    # Overlapping intervals settle slowly, and by then far inside the bounds, so the work is capped.
+    for _ in range(min(20_000, 200 + 50_000_000 // (steps + len(count)))):
         weight = count / (fraction[past] - fraction[first])
         covering = np.cumsum(np.bincount(first, weight, steps + 1) - np.bincount(past, weight, steps + 1))
         failures = np.maximum(np.diff(fraction) * covering[:-1], 0.0)

@@ -16,6 +16,7 @@ Quantity = Callable[[Floats], float]  # of the parameters, on a scale with no en
 Method = Literal["likelihood", "wald"]
 
 _REACH = 30.0  # standard errors; a likelihood that has not fallen by then leaves the bound open
+_PATIENCE = 160  # steps of the search; so does a bound that is not found in them
 
 
 class Estimate(NamedTuple):
@@ -76,7 +77,7 @@ def inverse(matrix: Floats) -> Floats:
 
 @cache
 def _nudges(size: int) -> Floats:
-    return np.kron(np.eye(size), [[1e-6], [-1e-6]])
+    return np.array([sign * axis for axis in np.eye(size) for sign in (1e-6, -1e-6)])
 
 
 def gradient_of(quantity: Quantity, theta: Floats) -> Floats:
@@ -166,7 +167,7 @@ class Optimum:
             above = self.loglik_at(self.theta + basis @ point) - level
             return math.asinh(above) if math.isfinite(above) else -1000.0
 
-        point = 0.5 * score * slope / error
+        point, work = 0.5 * score * slope / error, 0
         # Short strides keep the search on the hill that it started on.
         for _ in range(int(_REACH)):
             box = [(at - 1.5, at + 1.5) for at in point]
@@ -176,10 +177,12 @@ class Optimum:
                 method="SLSQP",
                 bounds=box,
                 constraints={"type": "ineq", "fun": height},
-                options={"ftol": 1e-8, "maxiter": 60},
+                options={"ftol": 1e-8, "maxiter": 40},
             )
             moved, gain = float(np.abs(found.x - point).max()), retreat(point) - found.fun
-            point = found.x
+            point, work = found.x, work + found.nit
             if abs(height(point)) < 1e-3 and (moved < 1.49 or abs(gain) < 1e-5):
                 return quantity(self.theta + basis @ point)
+            if work > _PATIENCE:
+                break
         return sign * math.inf

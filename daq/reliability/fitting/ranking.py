@@ -23,6 +23,7 @@ def anderson_darling(fitted: LifeFit) -> float | None:
     """n ∫ (Fn - F)² / (F (1 - F)) dF, as far as the data reach; smaller is better. None against stress.
 
     With no censoring this is the usual A². Within an interval, Fn is taken to rise in step with F.
+    n shrinks as units are withdrawn, or the last few would outweigh all the others.
     """
     if fitted.relation.terms:
         return None
@@ -42,4 +43,5 @@ def anderson_darling(fitted: LifeFit) -> float | None:
         pieces = np.where(low == 0, 0.0, low**2 * np.diff(np.log(np.maximum(model, 1e-300))))
         pieces -= high**2 * np.diff(log_survival) + (slope - 1) ** 2 * rise
     tail = -np.log(model[-1]) - (1 - model[-1]) if seen[-1] == 1 else 0.0
-    return float(data.units * (pieces.sum() + tail))
+    sizes = curve.at_risk / (1 - seen[1:-1:2])
+    return float(np.repeat(sizes, 2) @ pieces[:-1] + sizes[-1] * (pieces[-1] + tail))

@@ -43,3 +43,11 @@ def test_anderson_darling_of_inspection_data_is_its_integral():
         lambda u: (np.interp(u, knots, seen) - u) ** 2 / (u - u * u), 0, knots[-1], points=knots
     )
     assert anderson_darling(found) == pytest.approx(200 * area[0])
+
+
+def test_the_last_unit_left_on_test_does_not_decide_anderson_darling():
+    lives = np.random.default_rng(6).weibull(1.5, 200)
+    time, failed = np.minimum(lives, 0.4), lives < 0.4
+    without = anderson_darling(fit(LifeData(time, failed)))
+    with_it = anderson_darling(fit(LifeData([*time, 0.41], [*failed, True])))  # takes the curve to 100 %
+    assert with_it < without + 1.5

@@ -79,6 +79,20 @@ def test_stresses_whose_effects_the_data_cannot_show(temperature, humidity, reas
     assert reason in fit(data, stress={"humidity": "peck"}).statement
 
 
+@pytest.mark.parametrize("relation", ["arrhenius", "eyring"])
+@pytest.mark.parametrize(
+    ("time", "failed", "last_good"),
+    [
+        ([100] * 4, [1, 0, 1, 0], [0] * 4),  # one inspection
+        ([200, 200, 20, 20], [1] * 4, [100, 100, 10, 10]),  # one interval at each level
+        ([200, 200, 20, 20], [1] * 4, None),  # one time at each level
+    ],
+)
+def test_levels_that_show_no_spread_of_lives_give_no_fit(time, failed, last_good, relation):
+    data = LifeData(time, failed, [5, 20, 15, 10], last_good, stresses={"temperature": [85, 85, 125, 125]})
+    assert not fit(data, stress={"temperature": relation}).fitted
+
+
 def test_a_stress_that_lengthens_life_and_a_use_above_the_test_are_pointed_out():
     data = published("insulating-fluid")
     assert "above the highest tested" in fit(data, stress={"voltage": "power"}).at({"voltage": 2e4}).notes[0]
