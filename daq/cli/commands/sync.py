@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def _copied(synced: "Synced") -> str:
     runs = len(synced.runs)
-    return f"Copied {synced.records:,} records of {runs:,} run{'' if runs == 1 else 's'}"
+    return f"Updated {runs:,} run{'' if runs == 1 else 's'} ({synced.records:,} new records)"
 
 
 def _report(synced: "Synced") -> None:
@@ -52,7 +52,7 @@ def sync(
     if as_json:
         print_json({"to": syncer.place} | vars(synced))
     else:
-        print(f"{_copied(synced)} to {syncer.place}" if synced.runs else f"Nothing new for {syncer.place}")
+        print(f"{_copied(synced)} in {syncer.place}" if synced.runs else f"Nothing new for {syncer.place}")
     if synced.conflicts:
         typer.echo(f"error: {conflict_message(synced.conflicts)}", err=True)
         raise typer.Exit(Exit.NO_VERDICT)
