@@ -82,6 +82,7 @@ def conditions_figure(
                 times, series[name], dashes, color=colour, lw=0.8 if dashes == "--" else 1.4, label=words
             )
     main.set_ylabel("Temperature °C", fontsize=9)
+    main.margins(y=0.13)  # room for the marks
     for axes, name, colour in zip(panels[len(panels) - len(shown) :], shown, COLOURS[2:], strict=False):
         words, asked = _PANELS[name]
         axes.plot(times, series[name], color=colour, linewidth=1.0)

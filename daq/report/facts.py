@@ -60,7 +60,9 @@ class Facts:
 
     @cached_property
     def planned_hours(self) -> Json:
-        return expected_exposure(self.profile, self.fastest)["equivalent_hours"] if self.profile else {}
+        if self.profile is None or self.stress_rises:
+            return {}
+        return dict(expected_exposure(self.profile, self.fastest)["equivalent_hours"])
 
     @cached_property
     def stress_rises(self) -> bool:
@@ -144,7 +146,9 @@ class Facts:
 
     @cached_property
     def steps(self) -> list[StepRow]:
-        return step_rows(self.store, self.run, self.profile, self.events) if self.profile else []
+        """A search is not meant to reach its last levels, so those that it did not are left out."""
+        rows = step_rows(self.store, self.run, self.profile, self.events) if self.profile else []
+        return [row for row in rows if row.started] if self.stress_rises and self.complete else rows
 
     @cached_property
     def readings(self) -> list[GroupReadings]:

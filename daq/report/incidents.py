@@ -34,7 +34,8 @@ def find_incidents(records: Iterable[Record]) -> list[Incident]:
     found = []
     waiting: dict[tuple[str, str], list[tuple[Incident, set[str]]]] = {}
     for record in records:
-        assert isinstance(event := record.body, Event)
+        event = record.body
+        assert isinstance(event, Event)
         subject = "".join(str(event.data.get(key, "")) for key in _SUBJECTS)
         cards = set(event.data.get("cards", ()))
         for incident, still_out in waiting.get((event.kind, subject), ()):

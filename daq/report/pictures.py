@@ -53,7 +53,7 @@ def _plan(facts: Facts, end_s: float) -> Floats | None:
 
 def conditions_picture(facts: Facts, *, compact: bool) -> Picture | None:
     run = facts.run
-    series = facts.store.conditions(run.id, max_points=600 if compact else 2400)
+    series = facts.store.conditions(run.id, max_points=1400 if compact else 2400)
     if len(series) < 2:
         return None
     # A run that was cut short shows some of what it missed.

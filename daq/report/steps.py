@@ -49,14 +49,17 @@ def _dwell_starts(store: Store, run: StoredRun) -> dict[tuple[int, str], float]:
 
 
 def _measure(store: Store, run: StoredRun, dwells: Sequence[tuple[float, float, StepRow]]) -> None:
-    """A row at a dwell's first instant was read before the step's outputs moved, and is left out."""
+    """Rows at a dwell's very ends may show the outputs of the step before or after, and are left out."""
     for window_s in np.arange(0.0, run.elapsed_s, _WINDOW_S).tolist():
         series = store.conditions(run.id, start_s=window_s, end_s=window_s + _WINDOW_S)
         table = np.column_stack([series[column] for column in MEASURED])
         for start_s, end_s, row in dwells:
             if end_s < window_s or start_s > window_s + _WINDOW_S:
                 continue
-            first, last = np.searchsorted(series.elapsed_s, (start_s, end_s), "right")
+            first, last = (
+                series.elapsed_s.searchsorted(start_s, "right"),
+                series.elapsed_s.searchsorted(end_s),
+            )
             if len(part := table[first:last]):
                 for bounds in zip(MEASURED, np.fmin.reduce(part), np.fmax.reduce(part), strict=True):
                     row.widen(*bounds)
