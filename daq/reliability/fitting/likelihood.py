@@ -164,6 +164,8 @@ class Likelihood:
 
         if not 0 <= variances.min() <= variances.max() < _FLAT_VARIANCE * (1 + float(theta @ theta)):
             return None
-        if not variances[-1] < b * b:  # the shape cannot be told from zero
+        # The shape cannot be told from zero. Only left-censored failures let the likelihood stay up there.
+        errors = 1.645 if not self._exact and self._gaps.all() else 1.0
+        if not errors**2 * variances[-1] < b * b:
             return None
         return Optimum(theta, top.loglik, top.covariance, self.loglik, self.surface)

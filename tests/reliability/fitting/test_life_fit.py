@@ -123,6 +123,7 @@ def test_a_mean_that_does_not_exist_or_has_no_upper_bound_is_null():
         (LifeData([50, 60, 30], [1, 1, 0], [3, 3, 9], [40, 45, None]), "one interval"),
         (LifeData([50, 100], [1, 0], [6, 20]), "at one time"),
         (LifeData([5, 5, 9, 9], [1, 0, 1, 0], [4, 6, 4, 6], [0, None, 0, None]), "flat"),
+        (LifeData([5, 5, 9, 9], [1, 0, 1, 0], [3, 7, 6, 4], [0, None, 0, None]), "flat"),
         (LifeData([5, 5, 9, 9], [1, 0, 1, 0], [6, 4, 2, 8], [0, None, 0, None]), "flat"),
     ],
 )
@@ -131,6 +132,11 @@ def test_data_that_support_no_fit_give_no_numbers(data, reason, name):
     result = json.loads(json.dumps(found.to_json(), allow_nan=False))
     assert reason in found.statement
     assert (found.fitted, result["mu"], result["sigma"], result["loglik"]) == (False, None, None, None)
+
+
+def test_two_inspections_of_different_units_give_the_line_through_both():
+    found = fit(LifeData([5, 5, 9, 9], [1, 0, 1, 0], [30, 70, 60, 40], [0, None, 0, None]))
+    assert [found.fraction_failed(time).value for time in (5, 9)] == pytest.approx([0.3, 0.6])
 
 
 def test_no_failures_give_the_success_run_bound():
