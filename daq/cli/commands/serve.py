@@ -1,0 +1,102 @@
+"""stressrig serve: the station's service and page."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli import run_options as options
+from daq.cli.common import STATION, DataOption, Exit, run_async
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.store import Store
+    from daq.web.settings import Settings
+
+
+def serve(
+    rig: options.RigOption = None,
+    sim: Annotated[bool, typer.Option("--sim", help="Run each profile on its simulated rig.")] = False,
+    profiles: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The profiles to offer. Default: the built-in ones.")
+    ] = None,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0: any free one.")] = 8080,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other PCs in, with the token.")
+    ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A further name that browsers reach it by.")
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(metavar="URL", envvar="STRESSRIG_MQTT", help="Publish here, and show its stations."),
+    ] = None,
+    mqtt_commands: Annotated[
+        bool, typer.Option("--mqtt-commands", help="Obey commands over MQTT that are signed with the token.")
+    ] = False,
+    sync: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            envvar="STRESSRIG_SYNC",
+            help="Keep copying to this PostgreSQL, and pool its history.",
+        ),
+    ] = None,
+    station: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --sim: its name. Default: simulator.")
+    ] = None,
+    seed: options.SeedOption = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", min=0.01, max=1e9, help="With --sim: times real time. Default: 60."),
+    ] = None,
+    data: DataOption = None,
+) -> None:
+    """Serve a station: its page, API, queue and schedule. Resumes an interrupted run."""
+    if sim == (rig is not None):
+        raise InputError("give either --rig FILE for real instruments, or --sim for the simulator")
+    if not sim and (seed, speed, station) != (None, None, None):
+        raise InputError("--seed, --speed and --station go with --sim; a rig file names its own station")
+    from daq.mqtt import parse_broker
+    from daq.store import open_store
+    from daq.web.settings import Settings
+
+    settings = Settings(
+        rig=rig and rig.absolute(),
+        profiles=profiles and profiles.absolute(),
+        host=host.strip(),
+        port=port,
+        allowed_hosts=tuple(allow_host or ()),
+        broker=parse_broker(mqtt) if mqtt else None,
+        takes_commands=mqtt_commands,
+        central=sync,
+        station=(station or Settings.station).strip(),
+        seed=Settings.seed if seed is None else seed,
+        speed=speed or Settings.speed,
+    )
+    with open_store(data, create=True) as store:
+        raise typer.Exit(run_async(_serve(settings, store)))
+
+
+async def _serve(settings: "Settings", store: "Store") -> Exit:
+    from daq.runner.signals import catching_endings
+    from daq.web import systemd
+    from daq.web.logs import logging_aside
+    from daq.web.service import open_service
+
+    with logging_aside():
+        async with open_service(settings, store) as served:
+            station = served.station
+            with catching_endings(station.stop):
+                invitation = served.invitation(private=sys.stdout.isatty())
+                print(f"Station {station.name}{'' if settings.rig else ' (simulated)'}: {invitation}")
+                print(f"Runs are kept in {store.folder}. Ctrl-C makes the rig safe and stops.", flush=True)
+                systemd.notify("READY=1")
+                await station.work()
+                systemd.notify("STOPPING=1")
+    return Exit.NO_VERDICT if station.left_unsafe else Exit.PASSED
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=STATION)(serve)

@@ -1,0 +1,129 @@
+"""Stored runs. `run` is an id, a unique start of one, or `last`."""
+
+import asyncio
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import FileResponse, HTMLResponse
+from starlette.background import BackgroundTask
+
+from daq.store.catalog import Choice
+from daq.web import views
+from daq.web.parts import Encoded, Service
+
+_REPORT_POLICY = {
+    "content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+}
+
+Points = Annotated[int, Query(ge=10, le=10_000, description="Thinned to this many, so that spikes survive.")]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The newest so many.")]
+Elapsed = Annotated[float | None, Query(ge=0, le=1e10, description="Seconds into the run.")]
+Words = Annotated[str, Query(min_length=1, max_length=200)]
+
+results = APIRouter(prefix="/api", tags=["Results"], default_response_class=Encoded)
+
+
+async def _choice(
+    station: str | None = None,
+    product: str | None = None,
+    profile: str | None = None,
+    lot: str | None = None,
+    simulated: bool | None = None,
+) -> Choice:
+    return Choice(station=station, product=product, profile=profile, lot=lot, simulated=simulated)
+
+
+async def _run(run: str, parts: Service) -> str:
+    return parts.station.newest_id(run)
+
+
+Chosen = Annotated[Choice, Depends(_choice)]
+RunId = Annotated[str, Depends(_run)]
+
+
+@results.get("/runs")
+async def runs(parts: Service, choice: Chosen, limit: Limit = 100) -> Response:
+    """The runs in the data folder, newest first."""
+    return Encoded(await parts.reader.json(views.runs, choice, limit))
+
+
+@results.get("/yields")
+async def yields(parts: Service, choice: Chosen, limit: Limit = 100) -> Response:
+    """Each run's yield, and its failures by mechanism and by cycle. Real runs only, if there are any."""
+    return Encoded(await parts.reader.json(views.yields, choice, limit))
+
+
+@results.get("/serials")
+async def serials(parts: Service, contains: Words) -> Response:
+    """The newest 200 units whose serial number holds this text, each with its run."""
+    return Encoded(await parts.reader.json(views.serials, contains))
+
+
+@results.get("/runs/{run}")
+async def run(run_id: RunId, parts: Service) -> Response:
+    """One run: its newest progress, conditions, exposure and hazard, and its summary once it has ended."""
+    return Encoded(await parts.reader.json(views.run, run_id))
+
+
+@results.get("/runs/{run}/conditions")
+async def conditions(
+    run_id: RunId, parts: Service, points: Points = 2000, start_s: Elapsed = None, end_s: Elapsed = None
+) -> Response:
+    """Setpoints and measured conditions over time, a list a column. null: no valid reading."""
+    return Encoded(await parts.reader.json(views.conditions, run_id, points, start_s, end_s))
+
+
+@results.get("/runs/{run}/hazard")
+async def hazard(run_id: RunId, parts: Service) -> Response:
+    """The hazard and its bounds as they were estimated over the run, with the stop threshold."""
+    return Encoded(await parts.reader.json(views.hazard, run_id, 300))
+
+
+@results.get("/runs/{run}/events")
+async def events(
+    run_id: RunId, parts: Service, after_seq: Annotated[int, Query(ge=0, lt=2**62)] = 0, limit: Limit = 200
+) -> Response:
+    """Steps, failures, alarms, notes and operators' acts, oldest first."""
+    return Encoded(await parts.reader.json(views.events, run_id, after_seq, limit))
+
+
+@results.get("/runs/{run}/units")
+async def units(run_id: RunId, parts: Service) -> Response:
+    """Every unit's verdict and newest reading. None is a pass before the run has ended."""
+    return Encoded(await parts.reader.json(views.units, run_id))
+
+
+@results.get("/runs/{run}/unit")
+async def unit(run_id: RunId, parts: Service, slot: Words, points: Points = 2000) -> Response:
+    """One unit's verdict, its failure, and the history of its channels."""
+    return Encoded(await parts.reader.json(views.unit, run_id, slot, points))
+
+
+@results.get("/runs/{run}/report", response_class=HTMLResponse)
+async def report(run_id: RunId, parts: Service) -> Response:
+    """The run's report, as one HTML file."""
+    return HTMLResponse(await parts.printer.with_store(views.report, run_id), headers=_REPORT_POLICY)
+
+
+@results.get("/runs/{run}/certificate", response_class=HTMLResponse)
+async def certificate(run_id: RunId, parts: Service, slot: Words) -> Response:
+    """One unit's certificate."""
+    page = await parts.printer.with_store(views.certificate, run_id, slot)
+    return HTMLResponse(page, headers=_REPORT_POLICY)
+
+
+@results.get("/runs/{run}/export", response_class=FileResponse)
+async def export(run_id: RunId, parts: Service) -> Response:
+    """The CSV files of `stressrig export`, in a zip."""
+    folder = await asyncio.to_thread(tempfile.mkdtemp, dir=parts.scratch)
+    tidy = BackgroundTask(shutil.rmtree, folder, ignore_errors=True)
+    try:
+        path = await parts.printer.with_store(views.export, run_id, Path(folder))
+    except Exception:
+        await tidy()
+        raise
+    return FileResponse(path, filename=path.name, media_type="application/zip", background=tidy)

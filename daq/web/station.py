@@ -1,0 +1,341 @@
+"""One station: it picks up after a restart, works through its queue, and carries out one run at a time."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import UTC, datetime
+
+from daq.errors import InputError, InstrumentError, StationError
+from daq.notify import Notifier
+from daq.profile.rig import Rig
+from daq.records import Json
+from daq.runner.claim import GUARD, Claim
+from daq.runner.ending import Ending, Result
+from daq.runner.job import Job, prepare_resume
+from daq.runner.rescue import make_rig_safe
+from daq.runner.run import Run
+from daq.runner.safe import alarm, unsafe
+from daq.runner.session import Session, open_session
+from daq.store import Store, StoredRun, open_store
+from daq.web.agenda import AgendaFile, Hold, Order
+from daq.web.bodies import Wish
+from daq.web.library import Library
+from daq.web.live import Live
+from daq.web.settings import Settings
+
+log = logging.getLogger(__name__)
+
+REFUSALS = (InputError, InstrumentError, StationError)
+_LOOK_EVERY_S = 1.0
+_RETRY_RESUME_S = 10.0
+_RETRY_SAFE_S = 3.0
+
+# Given each run before it begins. What it returns is awaited after the run.
+Follower = Callable[[Run], Callable[[], Awaitable[object]] | None]
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _mark(run: StoredRun) -> str:
+    return f"{run.id}:{run.last_seq}"
+
+
+def _was_cut_off(run: StoredRun) -> bool:
+    return run.status == "interrupted" or (run.summary or {}).get("ended_by") == "shutdown"
+
+
+class Station:
+    """Its methods are for the event loop's thread."""
+
+    def __init__(self, settings: Settings, store: Store, rig: Rig | None, file: AgendaFile) -> None:
+        self.settings, self.store, self._rig, self._file = settings, store, rig, file
+        self.name = rig.spec.station if rig else settings.station
+        self.library = Library(self.name, settings.rig, settings.profiles)
+        self.agenda = file.read(_now())
+        self.followers: list[Follower] = []
+        self.live: Live | None = None
+        self.last: StoredRun | None = None
+        self.ending: Ending | None = None
+        self.left_unsafe = False
+        self._doing = "idle"
+        self._in_chamber: Mapping[str, str] | None = None
+        self._seed = settings.seed
+        self._to_resume: tuple[StoredRun, str] | None = None
+        self._news = asyncio.Event()
+
+    def to_json(self) -> Json:
+        elsewhere = self.last and self.last.status == "running" and self._doing == "idle"
+        return {
+            "station": self.name,
+            "state": "running" if self.live else "elsewhere" if elsewhere else self._doing,
+            "simulated": self._rig is None or self._rig.spec.simulation is not None,
+            "takes_orders": self.settings.takes_orders,
+            "run": self.live.id if self.live else self.last and self.last.id,
+            "live": self.live and self.live.to_json(),
+            **self.agenda.model_dump(mode="json", include={"hold", "log"}),
+            "queue": [order.to_json() for order in self.agenda.orders],
+        }
+
+    def newest_id(self, run_id: str) -> str:
+        """Here `last` is this station's last, whoever else shares the data folder."""
+        if run_id != "last":
+            return run_id
+        if newest := self.live or self.last:
+            return newest.id
+        raise InputError(f"station {self.name} has no run yet")
+
+    # What people can do to it
+
+    def steer(self, run_id: str) -> Live:
+        if self.live is None or self.newest_id(run_id) != self.live.id:
+            raise InputError("that run is not under way in this service")
+        return self.live
+
+    async def add(self, wish: Wish) -> Order:
+        self._require_orders()
+        order = self.agenda.add(wish, _now(), self._in_chamber)
+        try:
+            await self.save()
+        except StationError:
+            self.agenda.orders = [other for other in self.agenda.orders if other is not order]
+            raise
+        return order
+
+    async def remove(self, order_id: str, who: str) -> None:
+        order = self.agenda.find(order_id)
+        self.agenda.orders.remove(order)
+        self.agenda.tell(f"{who} removed {order.profile} from the queue", _now())
+        await self.save()
+
+    async def confirm_loaded(self, order_id: str, who: str) -> None:
+        order = self.agenda.find(order_id)
+        if self._in_chamber is not None:
+            raise InputError("a run is under way; change the units when it has ended")
+        self.agenda.chamber_holds(order.units or {})
+        self.agenda.tell(f"{who} loaded the units for {order.profile}", _now())
+        await self.save()
+
+    async def acknowledge(self, who: str) -> None:
+        hold, live = self.agenda.hold, self.live
+        if live and live.has_alarms:
+            return live.acknowledge(who)
+        if hold is None:
+            raise InputError("there is nothing to acknowledge")
+        self.agenda.hold, self.left_unsafe = None, False
+        self.agenda.tell(f"{who} acknowledged: {hold.reason}", _now())
+        if self.last and self.last.id == hold.run:
+            self.agenda.reviewed = _mark(self.last)
+        await self.save()
+        if hold.run:
+            await self.note(hold.run, who, f"acknowledged: {hold.reason}")
+        return None
+
+    async def note(self, run_id: str, who: str, text: str) -> None:
+        run_id = self.newest_id(run_id)
+        if self.live and run_id == self.live.id and not self.live.run.ending:
+            self.live.run.note(who, text)
+        else:
+            await asyncio.to_thread(self.store.add_note, run_id, text, who=who)
+
+    async def resume(self, run_id: str, who: str) -> None:
+        self._require_orders()
+        run = await asyncio.to_thread(self._newest)
+        if self._doing != "idle" or self._to_resume:
+            raise InputError("the station is busy")
+        if run is None or run_id not in (run.id, "last"):
+            raise InputError("only this station's newest run can go on: its units may have been taken out")
+        await self._resumption(run)
+        self._to_resume = (run, who)
+        self._news.set()
+
+    def stop(self, ending: Ending) -> None:
+        self.ending = self.ending or ending
+        if self.live:
+            self.live.run.stop(ending)
+        self._news.set()
+
+    def _require_orders(self) -> None:
+        if not self.settings.takes_orders:
+            raise InputError("the demo shows one run. To start your own: stressrig serve --sim")
+
+    async def save(self) -> None:
+        await self._file.write(self.agenda)
+        self._news.set()
+
+    # Its own work
+
+    async def work(self) -> None:
+        """Until `stop`. No fault ends it: each stops the queue, and is shown."""
+        turn = self._recover
+        while not self.ending:
+            try:
+                await turn()
+            except Exception as error:
+                if not isinstance(error, REFUSALS):
+                    log.exception("the station's loop failed")
+                await self._hold(str(error) if isinstance(error, REFUSALS) else f"internal error: {error!r}")
+                await asyncio.sleep(_LOOK_EVERY_S)
+            self._doing, self._in_chamber, turn = "idle", None, self._turn
+            await self._wait(_LOOK_EVERY_S)
+
+    async def _wait(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(0 if self.ending else seconds):
+                await self._news.wait()
+        self._news.clear()
+
+    def _newest(self) -> StoredRun | None:
+        """A station's name may also be on runs that the simulator made in its place."""
+        runs = self.store.runs(station=self.name, limit=20)
+        return next((run for run in runs if (run.header.seed is None) == (self._rig is not None)), None)
+
+    async def _turn(self) -> None:
+        if self._to_resume:
+            (run, who), self._to_resume = self._to_resume, None
+            self._doing = "starting"
+            await self.carry_out(await self._resumption(run), who)
+        await self._review()
+        if self.agenda.pass_over_missed(_now()):
+            await self.save()
+        is_free = not (self.ending or (self.last and self.last.status == "running"))
+        if is_free and (order := self.agenda.take(_now())):
+            await self._start(order)
+
+    async def _review(self) -> None:
+        """Also of runs that `stressrig run` made on this station."""
+        self.last = run = await asyncio.to_thread(self._newest)
+        if run is None or run.status == "running" or self.agenda.reviewed == _mark(run):
+            return
+        if self.ending and _was_cut_off(run):
+            return  # the next start goes on with it
+        summary, self.agenda.reviewed = run.summary or {}, _mark(run)
+        self.agenda.chamber_holds(run.header.units, ordered_before=run.updated)
+        if summary.get("safe") is False:
+            await self._hold(f"{summary['reason']}: {'; '.join(summary['unsafe'])}", run.id, is_unsafe=True)
+        elif run.status not in ("passed", "failed"):
+            await self._hold(f"{run.profile}: {summary.get('reason', 'it was interrupted')}", run.id)
+        else:
+            await self.save()
+
+    async def _hold(self, reason: str, run_id: str | None = None, *, is_unsafe: bool = False) -> None:
+        self.agenda.stop(Hold(reason=reason, time=_now(), run=run_id, unsafe=is_unsafe))
+        try:
+            await self._file.write(self.agenda)
+        except StationError as error:
+            log.warning("%s", error)
+
+    async def _start(self, order: Order) -> None:
+        self._doing, self._in_chamber = "starting", order.units or {}
+        pace = (None, None) if self._rig else (self._seed, self.settings.speed)
+        try:
+            await self.save()  # first, so that a crash cannot make it run twice
+            job = await asyncio.to_thread(self.library.job, order, *pace)
+            await self.carry_out(job)
+            self._seed += 1
+        except REFUSALS as error:
+            if not order.daily_at:
+                self.agenda.orders.insert(0, order)
+            await self._hold(f"{order.profile} did not start: {error}")
+            await self._tell_no_start(order.profile, str(error))
+
+    async def _tell_no_start(self, profile: str, why: str) -> None:
+        if self._rig:
+            async with Notifier(self._rig.spec.notify, self.name) as notifier:
+                notifier.could_not_start(profile, why, simulated=self._rig.spec.simulation is not None)
+
+    async def _resumption(self, run: StoredRun) -> Job:
+        speed = None if self._rig else self.settings.speed
+        return await asyncio.to_thread(
+            prepare_resume, self.store, run, _now(), self.settings.rig, speed=speed, attended=True
+        )
+
+    async def _recover(self) -> None:
+        """After a power cut the PC may be up before the instruments, so they are waited for."""
+        self.last = run = await asyncio.to_thread(self._newest)
+        while run and _was_cut_off(run) and self.agenda.reviewed != _mark(run) and not self.ending:
+            self._doing = "resuming"
+            try:
+                await self.carry_out(await self._resumption(run), "the service")
+                return
+            except REFUSALS as error:
+                await self._cannot_resume(run, error)
+
+    async def _cannot_resume(self, run: StoredRun, error: Exception) -> None:
+        trouble, may_pass = await self._make_safe(), isinstance(error, InstrumentError)
+        if self.agenda.reviewed == _mark(run):
+            return  # somebody has acknowledged it meanwhile, and so given it up
+        if not may_pass:
+            self.agenda.reviewed = _mark(run)
+        problem = str(error).partition(". The rig may still be live")[0]
+        reason = f"{run.profile} cannot go on{' yet' if may_pass else ''}: {problem}. "
+        reason += trouble or "The rig has been made safe."
+        is_news = not (may_pass and self.agenda.hold and self.agenda.hold.run == run.id)
+        await self._hold(reason, run.id, is_unsafe=bool(trouble))
+        if is_news:
+            await self._tell_no_start(run.profile, reason)
+        if may_pass:
+            await self._wait(_RETRY_RESUME_S)
+
+    async def _make_safe(self) -> str | None:
+        """What stands in the way, if anything."""
+        if self._rig is None:
+            return None
+        self._doing, claim = "making-safe", Claim(self._rig)
+        if not claim.take("stressrig serve") and claim.holder != GUARD:
+            return f"The rig is in use by {claim.holder}, and was left alone"
+        claim.release()
+        failed = unsafe(await make_rig_safe(self._rig, _RETRY_SAFE_S))
+        self.left_unsafe = bool(failed)
+        return alarm(failed) if failed else None
+
+    async def carry_out(self, job: Job, resumed_by: str | None = None) -> Result:
+        self._in_chamber = job.units
+        async with contextlib.AsyncExitStack() as stack:
+            notifier = await stack.enter_async_context(Notifier(job.rig.spec.notify, self.name))
+            if floor := await asyncio.to_thread(_open_floor, self.settings.central):
+                stack.enter_context(floor)
+            async with open_session(job, self.store, floor) as session:
+                notifier.follow(session.run.writer)
+                for follower in self.followers:
+                    if close := follower(session.run):
+                        stack.push_async_callback(close)
+                return await self._execute(session, resumed_by)
+
+    async def _execute(self, session: Session, resumed_by: str | None) -> Result:
+        self._begin(session.run, resumed_by)
+        saving = asyncio.create_task(self.save())  # nothing may be awaited between here and the run
+        try:
+            result = await session.execute()
+            log.info("run %s %s: %s", result.summary["run"], result.outcome, result.summary["reason"])
+            return result
+        finally:
+            self.left_unsafe, self._doing = session.left_unsafe, "ending"
+            await asyncio.gather(saving, self._review(), return_exceptions=True)
+            self.live = None
+
+    def _begin(self, run: Run, resumed_by: str | None) -> None:
+        self.live, hold = Live(run), self.agenda.hold
+        self.agenda.chamber_holds(run.writer.header.units)
+        if resumed_by:
+            run.note(resumed_by, "resumed the run", "resume")
+            if hold and hold.run == self.live.id:
+                self.agenda.hold = None
+        self.agenda.tell(
+            f"run {self.live.id} of {run.profile.name} {'goes on' if resumed_by else 'began'}", _now()
+        )
+        if self.ending:
+            run.stop(self.ending)
+
+
+def _open_floor(url: str | None) -> Store | None:
+    """A station runs whatever the network does."""
+    try:
+        if floor := open_store(url) if url else None:
+            floor.runs(limit=1)
+        return floor
+    except (InputError, StationError) as error:
+        log.warning("going on with this station's history alone: %s", error)
+        return None

@@ -1,0 +1,189 @@
+"""Stored runs as the API gives them. All of this runs in a worker."""
+
+import functools
+import tempfile
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.errors import InputError
+from daq.profile.profile import ProfileSpec
+from daq.records import Conditions, Event, Json, RunHeader, Scan, Snapshot, UnitResult
+from daq.store import Store
+from daq.store.catalog import Choice
+from daq.store.codec import iso, quality_names
+from daq.store.export import export_run
+from drivers.settings.source import Source
+
+_HAZARD_KEYS = ("at_h", "hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2", "fitted")
+_MOST_CHANNELS = 16
+
+
+def _numbers(values: NDArray[np.float64]) -> list[float | None]:
+    numbers: list[float | None] = np.ma.masked_invalid(values).tolist()
+    return numbers
+
+
+def runs(store: Store, choice: Choice, limit: int) -> list[Json]:
+    return [found.to_json() for found in store.runs(limit=limit, **choice)]
+
+
+def yields(store: Store, choice: Choice, limit: int) -> list[Json]:
+    return [found.to_json() for found in store.yields(limit=limit, **choice)]
+
+
+def serials(store: Store, text: str) -> list[Json]:
+    return [found.run.to_json() | {"unit": found.unit} for found in store.find_serial(text, partial=True)]
+
+
+def run(store: Store, run_id: str) -> Json:
+    found = store.run(run_id)
+    newest = {
+        record.body.topic if isinstance(record.body, Snapshot) else "conditions": record.body
+        for record in store.latest(found.id)
+    }
+    latest = {
+        topic: body.data if isinstance(body, Snapshot) else body
+        for topic in ("conditions", "exposure", "hazard")
+        for body in [newest.get(topic)]
+    }
+    return found.to_json() | {
+        "seq": found.last_seq,
+        "updated": iso(found.updated),
+        "progress": store.snapshot(found.id, "run"),
+        **latest,
+        "summary": found.summary,
+        "notes": [note.to_json() for note in store.notes(found.id)],
+    }
+
+
+def conditions(store: Store, run_id: str, points: int, start_s: float | None, end_s: float | None) -> Json:
+    series = store.conditions(run_id, max_points=points, start_s=start_s, end_s=end_s)
+    columns = {name: _numbers(series[name]) for name in asdict(Conditions())}
+    return {"elapsed_s": _numbers(series.elapsed_s), "thinned": series.thinned, **columns}
+
+
+def hazard(store: Store, run_id: str, points: int) -> Json:
+    def snapshots(topic: str, most: int) -> list[Json]:
+        bodies = (record.body for record in store.snapshots(run_id, topic, max_points=most))
+        return [body.data for body in bodies if isinstance(body, Snapshot)]
+
+    estimates = snapshots("hazard", points)
+    thresholds = [(status.get("stop") or {}).get("slope_threshold_per_h2") for status in snapshots("run", 50)]
+    return {
+        **{key: [estimate.get(key) for estimate in estimates] for key in _HAZARD_KEYS},
+        "slope_threshold_per_h2": next(filter(None, reversed(thresholds)), None),
+    }
+
+
+def events(store: Store, run_id: str, after_seq: int, limit: int) -> list[Json]:
+    return [
+        {"seq": record.seq, "time": iso(record.time), "elapsed_s": record.elapsed_s, **asdict(record.body)}
+        for record in store.events(run_id, after_seq=after_seq, limit=limit)
+        if isinstance(record.body, Event)
+    ]
+
+
+def _newest_readings(store: Store, run_id: str, header: RunHeader) -> dict[str | None, Json]:
+    """For each slot its first channel, unless another is flagged."""
+    readings: dict[str | None, Json] = {}
+    for group in header.groups:
+        record = store.latest_scan(run_id, group.name)
+        if record and isinstance(scan := record.body, Scan):
+            rows = zip(group.channels, _numbers(scan.values), quality_names(scan.quality), strict=True)
+            for channel, value, quality in rows:
+                if channel.slot not in readings or value is None:
+                    reading = {"value": value, "unit": group.unit, "quality": quality, "judged": scan.judged}
+                    readings[channel.slot] = reading
+    return readings
+
+
+def units(store: Store, run_id: str) -> list[Json]:
+    found = store.run(run_id)
+    readings = _newest_readings(store, found.id, found.header)
+    return [
+        {
+            "slot": unit.slot,
+            "serial": unit.serial,
+            "verdict": unit.verdict,
+            "failed_s": unit.failure and unit.failure.elapsed_s,
+            "reading": readings.get(unit.slot),
+        }
+        for unit in store.units(found.id)
+    ]
+
+
+@functools.lru_cache(maxsize=4)
+def _limits(profile_text: str) -> dict[str, Json]:
+    try:
+        source = Source.parse(profile_text, "the run's profile")
+        measure = source.validate(ProfileSpec, source.data).measure
+    except InputError:
+        return {}
+    return {
+        group: {"min": limits.lowest and limits.lowest.value, "max": limits.highest and limits.highest.value}
+        for group, limits in measure.items()
+    }
+
+
+def _in_slot(store: Store, run_id: str, slot: str) -> UnitResult:
+    for unit in store.units(run_id):
+        if unit.slot == slot:
+            return unit
+    raise InputError(f"run {run_id} has no unit in slot {slot[:120]!r}")
+
+
+def unit(store: Store, run_id: str, slot: str, points: int) -> Json:
+    found = store.run(run_id)
+    result, header = _in_slot(store, found.id, slot), found.header
+    wired = [(group, one) for group in header.groups for one in group.channels if one.slot == slot]
+    channels = []
+    for group, channel in wired[:_MOST_CHANNELS]:
+        history = store.history(found.id, group.name, channel.label, max_points=points)
+        channels.append(
+            {
+                "group": group.name,
+                "channel": channel.label,
+                "unit": history.unit,
+                **_limits(header.profile_text).get(group.name, {"min": None, "max": None}),
+                "elapsed_s": _numbers(history.elapsed_s),
+                "values": _numbers(history.values),
+                "quality": quality_names(history.quality),
+                "judged": history.judged,
+                "thinned": history.thinned,
+            }
+        )
+    annotations = [one.to_json() for one in store.annotations(found.id) if one.slot == slot]
+    return asdict(result) | {
+        "channels": channels,
+        "channels_left_out": len(wired) - len(channels),
+        "annotation": annotations[-1] if annotations else None,
+    }
+
+
+def report(store: Store, run_id: str) -> bytes:
+    from daq.report import render_report
+
+    return render_report(store, store.run(run_id).id).encode()
+
+
+def certificate(store: Store, run_id: str, slot: str) -> bytes:
+    from daq.report import render_certificate
+
+    return render_certificate(store, store.run(run_id).id, _in_slot(store, run_id, slot).slot).encode()
+
+
+def export(store: Store, run_id: str, folder: Path) -> Path:
+    """A zip of the files of `stressrig export`, made in `folder`."""
+    found = store.run(run_id)
+    path = folder / f"{found.id}.zip"
+    with (
+        tempfile.TemporaryDirectory(dir=folder) as loose,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for file in export_run(store, found, Path(loose)):
+            archive.write(file, file.name)
+    return path

@@ -1,0 +1,129 @@
+"""Does clients' reading, drawing and encoding in another process, where it cannot delay a control tick.
+
+A thread would not do: it shares the interpreter's lock with the control loop.
+"""
+
+import asyncio
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+
+from daq.errors import InputError, StationError
+from daq.store import Store, open_store
+from daq.store.codec import strict_json
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_NICENESS = 3
+
+
+class Worker:
+    """One job at a time. It starts when first needed, and ends with its pipe, however the service ends."""
+
+    def __init__(self, data: Path) -> None:
+        self._data = data
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread = ThreadPoolExecutor(1, "worker")
+        self._waiting: dict[bytes, asyncio.Future[Any]] = {}
+        self._is_closed = False
+
+    async def call(
+        self, work: Callable[Arguments, Result], *given: Arguments.args, **named: Arguments.kwargs
+    ) -> Result:
+        return cast(Result, await self._ask((work, given, named), store=False, encode=False))
+
+    async def with_store(
+        self,
+        work: Callable[Concatenate[Store, Arguments], Result],
+        *given: Arguments.args,
+        **named: Arguments.kwargs,
+    ) -> Result:
+        return cast(Result, await self._ask((work, given, named), store=True, encode=False))
+
+    async def json(self, work: Callable[..., object], *given: object, store: bool = True) -> str:
+        return cast(str, await self._ask((work, given, {}), store=store, encode=True))
+
+    async def _ask(self, job: object, *, store: bool, encode: bool) -> Any:
+        """Browsers that want the same thing at the same time share one answer."""
+        request = pickle.dumps((job, store, encode))
+        if request not in self._waiting:
+            answer = asyncio.get_running_loop().run_in_executor(self._thread, self._exchange, request)
+            answer.add_done_callback(lambda _: self._waiting.pop(request))
+            self._waiting[request] = answer
+        result = await asyncio.shield(self._waiting[request])
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def _exchange(self, request: bytes) -> Any:
+        if self._is_closed:
+            return StationError("the service is stopping")
+        try:
+            if self._process is None or self._process.poll() is not None:
+                self._process = self._start()
+            assert self._process.stdin and self._process.stdout
+            self._process.stdin.write(request)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._end()
+            return StationError("the process that reads for the page has stopped; try again")
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        # Out of the way of Ctrl-C, and on Windows behind the control loop for the processor.
+        flags = ("CREATE_NEW_PROCESS_GROUP", "BELOW_NORMAL_PRIORITY_CLASS")
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(self._data)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+
+    def _end(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with contextlib.suppress(OSError), process:
+                process.kill()
+
+    async def close(self) -> None:
+        self._is_closed = True
+        if process := self._process:
+            process.kill()
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._end)
+        self._thread.shutdown()
+
+
+def _answer(store: Store, request: Any) -> object:
+    (work, given, named), needs_store, encode = request
+    try:
+        result = work(store, *given, **named) if needs_store else work(*given, **named)
+        return strict_json(result) if encode else result
+    except (InputError, StationError) as error:
+        return error
+    except Exception as error:
+        traceback.print_exc()
+        return StationError(f"internal error ({type(error).__name__}); the service's log has more")
+
+
+def _serve(data: str) -> None:
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    with open_store(data) as store, contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            pickle.dump(_answer(store, pickle.load(sys.stdin.buffer)), answers)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
