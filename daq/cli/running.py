@@ -13,6 +13,7 @@ from daq.cli.verdicts import result_text
 from daq.cli.watch import Watcher
 from daq.errors import InputError, InstrumentError, StationError
 from daq.mqtt import Broker, Publisher
+from daq.notify import Notifier
 from daq.runner.ending import Ending, Result
 from daq.runner.job import Job
 from daq.runner.session import Session, open_session
@@ -59,6 +60,8 @@ async def carry_out(job: Job, store: Store, outputs: Outputs) -> Exit:
     with catching_endings(stop), contextlib.ExitStack() as stores:
         floor = _floor(outputs.history, stores)
         async with contextlib.AsyncExitStack() as stack:
+            rig = job.rig.spec
+            notifier = await stack.enter_async_context(Notifier(rig.notify, rig.station))
             publisher = None
             if outputs.broker:
                 publisher = await stack.enter_async_context(
@@ -68,6 +71,7 @@ async def carry_out(job: Job, store: Store, outputs: Outputs) -> Exit:
                 async with open_session(job, store, floor) as session:
                     for ending in early:
                         stop(ending)
+                    notifier.follow(session.run.writer)
                     if publisher:
                         publisher.follow(session.run.writer)
                     watcher = Watcher(
@@ -77,7 +81,8 @@ async def carry_out(job: Job, store: Store, outputs: Outputs) -> Exit:
                     )
                     stack.push_async_callback(watcher.close)
                     result = await session.execute()
-            except (InstrumentError, StationError) as error:
+            except (InputError, InstrumentError, StationError) as error:
+                notifier.could_not_start(job.profile.name, str(error), simulated=job.simulated)
                 _report_no_start(job, outputs, error)
                 raise
             if publisher:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from daq.cli.board import printable
 from daq.control.limit_search import spell
+from daq.control.stop_rules import COUNTING_RULES
 from daq.records import Json, UnitResult
 from daq.runner.ending import Result
 from daq.words import counted, field_time, span
@@ -68,7 +69,7 @@ def _lines(result: Result) -> Iterator[str]:
     if summary["hazard"]:
         yield f"Hazard: {summary['hazard']['statement']}"
     for stop in summary["stops"]:
-        if not stop["met"]:
+        if not stop["met"] and stop["rule"] not in COUNTING_RULES:
             yield f"Stop rule not met in {stop['name']}: {stop['note']}"
     if "proof" in summary:
         yield from _proof_lines(summary["proof"])

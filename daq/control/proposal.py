@@ -193,7 +193,8 @@ def proposal_text(
     precipitate, detect = screen_levels(margins, shares)
     rules = (
         f"Precipitation: {100 * shares.beyond:g} % of the way from each thermal operating limit to the "
-        f"harshest level that all survived, and {100 * shares.vibration:g} % of the vibration destruct level.",
+        f"harshest level that all survived, and {100 * shares.vibration:g} % of the vibration "
+        "destruct level.",
         f"Detection: the middle {100 * shares.operating:g} % of the thermal operating range, with "
         "vibration up to that share of its operating limit and no higher than in precipitation.",
     )

@@ -320,7 +320,7 @@ class Stepper:
         place = self.place
         place.waited_s = place.waited_s + seconds if problem else 0.0
         if problem and place.waited_s >= place.timeout_s:
-            raise StepTimeout(f"{self.title()} timed out after {span(place.waited_s)}: {problem}")
+            raise StepTimeout(f"{self.title()} timed out after {span(place.timeout_s)}: {problem}")
 
     def _controlled(self, seen: Conditions) -> float | None:
         return seen.product_c if self._profile.spec.control == "product" else seen.air_c
@@ -382,7 +382,12 @@ class Stepper:
             self.place.stops = [*self.place.stops[-99:], stop]
             how = "ends by its rule" if found.met else "ran to its maximum without meeting its rule"
             self._events.append(
-                Event("stop-rule", f"{name} {how}: {found.note}", "info" if found.met else "warning", stop)
+                Event(
+                    "stop-rule",
+                    f"{name} {how}: {found.note}",
+                    "info" if found.met or found.counts_failures else "warning",
+                    stop,
+                )
             )
         return found.met or at_most
 

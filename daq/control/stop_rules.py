@@ -11,6 +11,9 @@ from daq.reliability.hazard import HazardEstimate
 from daq.words import counted, span
 
 
+COUNTING_RULES = ("failures", "destroyed")
+
+
 class Progress(Protocol):
     """What a run has found so far."""
 
@@ -55,6 +58,11 @@ class Outlook:
     to_go_s: float  # infinite where nothing says when
     note: str
     slope_threshold_per_h2: float | None = None  # on test hours, like the streamed hazard
+
+    @property
+    def counts_failures(self) -> bool:
+        """Not meeting such a rule is good news."""
+        return self.rule in COUNTING_RULES
 
 
 def outlook(until: Until, watch: Watch, progress: Progress, elapsed_s: float) -> Outlook:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from daq.profile.channels import GroupSpec, SensorsSpec, WiredGroup, check_sensors, wire_groups
+from daq.profile.notify import NotifySpec
 from daq.profile.ranges import Names
 from daq.profile.safety import Interlock, Limits, LinkPolicy, ProductControl, SafeState
 from daq.profile.simulation import SimulationSpec
@@ -52,6 +53,7 @@ class RigSpec(Spec):
     links: LinkPolicy = LinkPolicy()
     product_control: ProductControl = ProductControl()
     safe: SafeState = SafeState()
+    notify: NotifySpec | None = None
     simulation: SimulationSpec | None = None
 
 

@@ -46,12 +46,12 @@ class Actuator(Generic[Reading]):
         self.strays: list[str] = []  # settings found changed, for the plant to report
         self.busy_since: float | None = None
         self.job: asyncio.Task[None] | None = None
+        self.blocked = False  # a change failed, and waits for the next tick
         self.stopped = False
         self._clock = clock
         self._wanted: Mapping[str, Any] = {}
         self._errors: dict[str, str] = {}
         self._failing_since: float | None = None
-        self._blocked = False
         self._polling = self._poll_owed = False
 
     async def _read(self) -> Reading | None:
@@ -83,10 +83,10 @@ class Actuator(Generic[Reading]):
         return None if self.stopped else next(changes, None)
 
     def start(self, *, poll: bool, done: Callable[[], None]) -> None:
-        """A poll only reads. A change that failed waits for the next poll before it is tried again."""
+        """Read if `poll`, else make the settings that differ."""
         # A poll that finds another under way is not owed: reads and writes must take turns.
         self._poll_owed |= poll and not self._polling
-        if self.busy_since is None and (self._poll_owed or (self._next_change() and not self._blocked)):
+        if self.busy_since is None and (self._poll_owed or (self._next_change() and not self.blocked)):
             poll, self._poll_owed = self._poll_owed, False
             self.busy_since, self._polling = self._clock.now(), poll
             self.job = self._clock.spawn(self._work(poll, done))
@@ -102,7 +102,7 @@ class Actuator(Generic[Reading]):
         finally:
             if self._next_change() is None:
                 self._errors.pop("write", None)
-            self._blocked = not poll and "write" in self._errors
+            self.blocked |= not poll and "write" in self._errors
             began, self.busy_since, self._polling = self.busy_since, None, False
             known = began if self._failing_since is None else self._failing_since
             self._failing_since = known if self._errors else None

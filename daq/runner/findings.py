@@ -16,6 +16,13 @@ from daq.runner.journal import Journal
 
 # A large judge's state outweighs a scan. Resume replays the scans since it was last saved.
 _SCANS_BETWEEN_SAVES = 100
+_NOT_A_LIFE_TEST = {
+    **dict.fromkeys(("hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2", "scale_h")),
+    **dict.fromkeys(("shape", "shape_lower", "shape_upper")),
+    "fitted": False,
+    "falling": False,
+    "statement": "Not estimated: the stress rises step by step, so test hours say nothing about life.",
+}
 
 
 class Findings:
@@ -32,6 +39,7 @@ class Findings:
         self.units = units
         self._settings = profile.spec.hazard
         self._at_product = rig.senses_product
+        self._stress_rises = any(step.ladders() for _, step in profile.steps())
         self._history = history
         self._journal = journal
         self._unsaved_scans = 0
@@ -84,11 +92,12 @@ class Findings:
             for column in ("time", "failed", "count", "last_good")
         )
         pooled = LifeData(time, failed, count, last_good)
+        # Once every unit has failed, a hazard for the present hour would be an extrapolation.
+        at_hours = float(time.max()) if len(time) and failed.all() else elapsed_s / 3600
         settings = self._settings
-        self._hazard = estimate_hazard(
-            pooled, elapsed_s / 3600, settings.confidence / 100, settings.assumed_shape
-        )
-        return self._hazard.to_json() | {"earlier_units": sum(part.units for part in self._history)}
+        self._hazard = estimate_hazard(pooled, at_hours, settings.confidence / 100, settings.assumed_shape)
+        found = self._hazard.to_json() | {"earlier_units": sum(part.units for part in self._history)}
+        return found | _NOT_A_LIFE_TEST if self._stress_rises else found
 
     def failures(self) -> int:
         return self.judge.failed_count

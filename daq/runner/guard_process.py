@@ -76,7 +76,7 @@ def _take(claim: Claim | None) -> bool:
     return True
 
 
-def _tell(data: Path, run_id: str, text: str) -> None:
+def _tell(rig: Rig, data: Path, run_id: str, text: str) -> None:
     line = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}Z guard of {run_id}: {text}\n"
     with contextlib.suppress(OSError), (data / "guard.log").open("a", encoding="utf-8") as file:
         file.write(line)
@@ -87,6 +87,13 @@ def _tell(data: Path, run_id: str, text: str) -> None:
             store.add_note(run_id, text, who="guard")
     with contextlib.suppress(OSError):
         os.write(2, line.encode())
+    if (spec := rig.spec).notify:
+        from daq.notify import notify_guard_acted
+
+        about = {"simulated": spec.simulation is not None}
+        threading.Thread(
+            target=notify_guard_acted, args=(spec.notify, spec.station, run_id, text), kwargs=about
+        ).start()
 
 
 def _rescue(rig: Rig, data: Path, run_id: str, what: str) -> None:
@@ -105,7 +112,10 @@ def _rescue(rig: Rig, data: Path, run_id: str, what: str) -> None:
                 claim.release()
             if before is None or len(failed) < len(before):
                 _tell(
-                    data, run_id, f"the runner {what}. {alarm(failed) if failed else 'The rig is now safe.'}"
+                    rig,
+                    data,
+                    run_id,
+                    f"the runner {what}. {alarm(failed) if failed else 'The rig is now safe.'}",
                 )
                 os.dup2(
                     os.open(os.devnull, os.O_WRONLY), 2

@@ -25,6 +25,10 @@ class Job:
     speed: float | None = None
     resumes: StoredRun | None = None
 
+    @property
+    def simulated(self) -> bool:
+        return self.seed is not None or self.rig.spec.simulation is not None
+
 
 def prepare(
     profile: Profile,

@@ -56,6 +56,8 @@ class Plant:
         self.abort: str | None = None
 
     def poll(self) -> None:
+        for role in self._roles:
+            role.blocked = False
         self._open_round(self._all)
 
     def poll_power_if_switched(self) -> bool:

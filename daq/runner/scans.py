@@ -67,6 +67,7 @@ class Scans:
         wake: Callable[[], None],
     ) -> None:
         self._bench, self._clock, self._journal, self._wake = bench, bench.clock, journal, wake
+        self._holds = bench.rig.spec.links.meters == "hold"
         self._groups = []
         for name, criteria in profile.spec.measure.items():
             wired = bench.rig.groups[name]
@@ -156,7 +157,7 @@ class Scans:
                 group.retry_at_s = self._journal.elapsed() + group.retry_after_s
                 # A probe is cheap, but a whole scan that keeps failing is not.
                 group.retry_after_s = min(group.retry_after_s * 2, group.criteria.every if taken else 60.0)
-            waits = group.troubles and self._bench.rig.spec.links.meters == "hold"
+            waits = group.troubles and self._holds
             if (answers or group.troubles) and not waits and group.asked_s == asked_s:
                 group.asked_s = None
             return taken
@@ -199,6 +200,8 @@ class Scans:
                 readings = blank(group.width, Quality.STALE if switched else Quality.FIXTURE_FAULT)
             if switched or (lost and not group.biased):
                 judged, events = False, []
+        if errors and self._holds and (readings.quality != Quality.GOOD).all():
+            judged = False  # the dwell clock stops until the meter is back, so no coverage is lost
         scan = Scan(group.name, readings.values, readings.quality, moment.seen, judged, started_s)
         return _Taken(scan, events, errors)
 

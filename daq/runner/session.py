@@ -63,9 +63,11 @@ class Session:
         run = self.run
         while True:
             if guard.is_gone and run.ending is None:
-                run.report(Event("guard", "the guard process has gone; starting another", "warning"))
                 try:
                     await guard.replace(run.writer.run_id)
+                    run.report(
+                        Event("guard", "the guard process had gone; another guard is on watch", "warning")
+                    )
                 except (StationError, OSError) as error:
                     run.stop(Ending("fault", str(error)))
             if run.clock.now() < run.due_by + _HUNG_S:

@@ -33,7 +33,7 @@ def expected_bytes(job: Job) -> float:
 
 def earlier_life(job: Job, stores: Sequence[Store]) -> list[LifeData]:
     """Units of this product that went through the same stresses. A run in two stores counts once."""
-    profile, simulated = job.profile, job.rig.spec.simulation is not None
+    profile, simulated = job.profile, job.simulated
     wanted, alike = stress_fingerprint(profile.source), {profile.source.text: True}
     seen, found = {job.resumes.id} if job.resumes else set(), []
     for store in stores if job.units else ():
@@ -77,7 +77,7 @@ def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader
         profile=profile.name,
         product=profile.product,
         started=bench.clock.utc(),
-        simulated=job.seed is not None or rig.spec.simulation is not None,
+        simulated=job.simulated,
         profile_text=profile.source.text,
         rig_text=rig.source.text,
         software=f"stressrig {daq.__version__}",

@@ -1,6 +1,7 @@
 """A YAML file that remembers the line of each key, so that any later check can name it."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,7 +44,10 @@ def decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("cp1252")
+        # Western text has its odd signs singly or in pairs. Longer runs are another script, misread.
+        if re.search(rb"[\x80-\x9f\xa1-\xff]{3}", re.sub(rb"(?m)(^|\s)#.*", b"", raw)):
+            raise
+        return raw.decode("cp1252", "replace")
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,9 @@ class Source:
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the path", file=path) from None
         except UnicodeDecodeError:
-            raise InputError("is not a text file; save it as UTF-8", file=path) from None
+            raise InputError(
+                "is in a code page that cannot be told for sure; save it as UTF-8", file=path
+            ) from None
 
     @classmethod
     def parse(cls, text: str, name: str) -> "Source":

@@ -1,17 +1,22 @@
 """stressrig run: runs a profile on a rig, or on the simulator."""
 
+import functools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from daq.cli import run_options as options
 from daq.cli.common import RUNNING, DataOption, JsonFlag, run_async
+from daq.cli.file_options import with_file_options
 from daq.errors import InputError
+
+_NOT_IN_A_UNIT_LIST = ("decimal", "date_order", "time_unit", "temperature_unit", "failed")
 
 
 def register(app: typer.Typer) -> None:
     @app.command(rich_help_panel=RUNNING)
+    @functools.partial(with_file_options, without=_NOT_IN_A_UNIT_LIST)
     def run(
         profile: options.ProfileArgument,
         rig: options.RigOption = None,
@@ -32,6 +37,7 @@ def register(app: typer.Typer) -> None:
         history: options.HistoryOption = None,
         data: DataOption = None,
         as_json: JsonFlag = False,
+        file_options: Any = None,
     ) -> None:
         """Run a profile. Exit status: 0 all passed, 1 a unit failed, 2 bad input, 3 no verdict."""
         if sim == (rig is not None):
@@ -58,7 +64,7 @@ def register(app: typer.Typer) -> None:
             from daq.files import read_units
 
             check_match(chosen, wiring)
-            serials = read_units(units, slots_of(chosen, wiring))
+            serials = read_units(units, slots_of(chosen, wiring), file_options)
         attended = is_attended(as_json)
         job = prepare(
             chosen, wiring, serials, operator=operator, lot=lot, seed=seed, speed=speed, attended=attended
