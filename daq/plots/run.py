@@ -41,6 +41,7 @@ def _mark(axes: Axes, times: Sequence[float], label: str, marker: str, colour: s
         grain = axes.get_xlim()[1] / 500
         places = np.unique(np.round(np.array(times) / grain)) * grain
         along = axes.get_xaxis_transform()
+        places = places[places <= 501 * grain]
         heights = np.full_like(places, height)
         axes.plot(places, heights, marker, color=colour, ms=6, transform=along, clip_on=False, label=label)
 

@@ -20,7 +20,8 @@ steps:
   - {temperature: 25 C, voltage: 24 V, power: on, load: 5 A, outputs: {purge: on}}
   - {name: cold, temperature: {from: -40 C, to: -90 C, by: 10 K}, rate: 60 C/min, dwell: 3 min,
      until: {destroyed: 1}, back_off: &room {temperature: 25 C, vibration: 0 Grms, dwell: 2 min}}
-  - {name: hot, temperature: {from: 75 C, to: 135 C, by: 10 K}, dwell: 3 min, until: {failures: 1}, back_off: *room}
+  - {name: hot, temperature: {from: 75 C, to: 135 C, by: 10 K}, dwell: 3 min,
+     until: {failures: 1}, back_off: *room}
   - {name: shake, temperature: 25 C, vibration: {from: 20 Grms, to: 30 Grms, by: 10 Grms}, dwell: 1 min}
 """
 
