@@ -81,6 +81,8 @@ class MappedChamber:
             self._prepared = False
             await self._prepare()
             await self._poll()
+            for problem in await self._raised_signals(refusals_only=True):
+                raise Refused(problem)
             return Identity(self._map.maker, f"{self._map.model} {await self._part_number()}".strip())
 
         return await self._device.call(work)
@@ -346,11 +348,12 @@ class MappedChamber:
             unconfirmed.append("saving to EEPROM cannot be turned off in data map 2; do so at the panel")
         return Diagnosis(values, problems, unconfirmed=unconfirmed)
 
-    async def _raised_signals(self) -> list[str]:
+    async def _raised_signals(self, *, refusals_only: bool = False) -> list[str]:
         return [
             signal.problem
             for signal in self._wiring.signals.values()
             if signal.problem
+            and (signal.refuse or not refusals_only)
             and (image := await self._try_read(signal))
             and signal.state(self._device.number(signal, image))
         ]

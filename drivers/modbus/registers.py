@@ -28,6 +28,7 @@ class Register(Spec):
     press: tuple[Word, Word] | None = None  # the address and value of a key that toggles this state
     meanings: dict[Word, Name] = {}
     problem: str = ""  # what `check` says while this signal is on
+    refuse: bool = False  # while it is on, our setpoints would not mean what they say: no run starts
     read_only: bool = False
     unconfirmed: bool = False
 

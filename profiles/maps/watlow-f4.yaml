@@ -26,7 +26,10 @@ signals:
   alarm-1: {address: 102, unconfirmed: true, problem: alarm 1 is active}
   alarm-2: {address: 106, unconfirmed: true, problem: alarm 2 is active}
   stored-profile:
-    {address: 200, on: [2, 3], problem: "a stored profile overrides our setpoints; end it at the panel"}
+    address: 200
+    on: [2, 3]
+    problem: "a stored profile overrides our setpoints; end it at the panel"
+    refuse: true
 variants:
   - when: [humidity]
     registers:

@@ -39,12 +39,16 @@ signals:
   limit-5: {address: 11490, on: 28, problem: the limit in slot 5 has tripped}
   limit-6: {address: 11550, on: 28, problem: the limit in slot 6 has tripped}
   stored-profile:
-    {address: 16568, on: [149, 146], problem: "a stored profile overrides our setpoints; end it at the panel"}
+    address: 16568
+    on: [149, 146]
+    problem: "a stored profile overrides our setpoints; end it at the panel"
+    refuse: true
   not-auto: {address: 2814, on: [62, 54], problem: "the temperature loop is off or in manual; set it to auto"}
   cascade-found:
     address: 4012
     on: [10, 54]
     problem: "a cascade loop is running, so loop 1 may not be the temperature; add cascade: on"
+    refuse: true
 variants:
   - when: [rtu]
     registers:

@@ -117,3 +117,13 @@ def test_a_bad_rig_touches_nothing(check):
     result = check(supply=("keysight-n5700", supply, "curent_limit: 2 A"))
     assert (result.status, supply.connections) == (2, 0)
     assert "rig.yaml:4" in result.err
+
+
+@pytest.mark.parametrize(
+    ("register", "words"), [({4012: 10}, "add cascade: on"), ({16568: 149}, "stored profile")]
+)
+def test_no_run_starts_where_our_setpoint_would_mean_something_else(check, cli, tmp_path, register, words):
+    assert words in check(chamber=("watlow-f4t", ModbusPeer(f4t() | register), "")).out
+    (tmp_path / "p.yaml").write_text("name: p\nsteps: [{temperature: 85 C}]")
+    done = cli("run", tmp_path / "p.yaml", "--rig", tmp_path / "rig.yaml")
+    assert (done.status, words in done.err) == (3, True)

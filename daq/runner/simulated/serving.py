@@ -45,6 +45,8 @@ async def simulate(
     world = build_world(rig, spec, seed, now)
     twins = build_twins(rig, world)
     wire_meters(rig, spec, world, twins, profile.spec.measure if profile else {})
+    with world:
+        world.settle()  # now that it has a supply, which is off
     schedule_faults(rig, spec, world)
     async with contextlib.AsyncExitStack() as stack:
         bus = None if over_tcp else VisaBus()
