@@ -1,0 +1,75 @@
+"""Whole commands as a user types them, the resume of a 1000 h run, and how soon the guard acts."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from daq.profile.profile import load_profile
+from daq.runner.simulated import rig_for
+from tests.benchmarks.measured import command
+from tests.runner.test_processes import Floor
+from tests.support.running import trial_of
+
+
+def simulated(folder, name, times):
+    rounds = [command("run", name, "--sim", "--json", "--data", folder / f"{name}{n}") for n in range(times)]
+    assert all(json.loads(out)["ended_by"] == "completion" for _, out in rounds)
+    return sorted((figures for figures, _ in rounds), key=lambda figures: figures["s"])[times // 2]
+
+
+async def resume(folder):
+    """From opening the interrupted run to being ready to control: files, 22 connections, state and replay."""
+    profile = load_profile("thb-att")
+    async with trial_of(folder, profile, rig_for(profile)) as t:
+        await t.crash(at_s=999 * 3600)
+        began = time.perf_counter()
+        async with t.opened() as run:
+            took = time.perf_counter() - began
+            assert run.findings.failures() > 100
+        began = time.perf_counter()
+        assert len(t.store.history("last", "insulation", 1234).values) >= 249
+        return {"resume_s": round(took, 2), "history_ms": round((time.perf_counter() - began) * 1e3, 1)}
+
+
+def supply_off_after(floor, number):
+    runner = floor.run()
+    began = time.perf_counter()
+    runner.send_signal(number)
+    while floor.supply_is_on():
+        time.sleep(0.005)
+    took = time.perf_counter() - began
+    runner.communicate()
+    return took
+
+
+def guard(folder):
+    """The worst of five. The test rig's heartbeat is 4 s."""
+    os.environ["STRESSRIG_DATA"] = str(folder / "data")
+    with contextlib.closing(Floor(folder)) as floor:
+        numbers = (signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP)
+        return {
+            number.name: round(max(supply_off_after(floor, number) for _ in range(5)), 2)
+            for number in numbers
+        }
+
+
+def run():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        return {
+            "help_s": statistics.median(command("--help")[0]["s"] for _ in range(9)),
+            "hass-psu": simulated(folder, "hass-psu", 5),
+            "thb-att": simulated(folder, "thb-att", 1),
+            "a 1000 h run": asyncio.run(resume(folder / "resume")),
+            "seconds until the supply is off": guard(folder),
+        }
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(), indent=2))
