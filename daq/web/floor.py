@@ -11,6 +11,7 @@ from daq.records import Json
 
 TOPICS = ("status", "run", "conditions")
 _MOST_STATIONS = 2000
+_CLOCKS_DIFFER_S = 60.0
 _NUMBER = (int, float)
 _KEPT: Mapping[str, Mapping[str, Any]] = {
     "status": {"status": str},
@@ -37,13 +38,14 @@ def _kept(value: Any, shape: Any) -> Any:
 
 
 def _sent_at(message: StationMessage, now: float) -> float:
-    """A retained message may be old. A simulated one is dated ahead."""
+    """A retained message may be old. A simulated one is dated ahead, and so says nothing."""
     if not message.retained:
         return now
     try:
-        return min(datetime.fromisoformat((message.data or {})["time"]).timestamp(), now)
+        sent = datetime.fromisoformat((message.data or {})["time"]).timestamp()
     except (KeyError, TypeError, ValueError, OverflowError, OSError):
         return -math.inf
+    return min(sent, now) if sent < now + _CLOCKS_DIFFER_S else -math.inf
 
 
 class Floor:

@@ -23,7 +23,7 @@ from daq.notify import Notifier
 from daq.profile.rig import load_rig
 from daq.store import Store
 from daq.store.sync import Syncer
-from daq.web import systemd
+from daq.web import systemd, views
 from daq.web.access import Access, find_token
 from daq.web.agenda import AgendaFile
 from daq.web.app import build_app
@@ -45,6 +45,9 @@ class Served:
     @property
     def station(self) -> Station:
         return self.parts.station
+
+    def warm_up(self) -> None:
+        self.parts.reader.warm_up(views.__name__)
 
     def invitation(self, *, private: bool) -> str:
         """The token is shown only on a terminal: anything else may be a log."""

@@ -236,6 +236,8 @@ class Station:
             await self.carry_out(job)
             self._seed += 1
         except REFUSALS as error:
+            if self._doing != "starting":
+                raise
             if not order.daily_at:
                 self.agenda.orders.insert(0, order)
             await self._hold(f"{order.profile} did not start: {error}")
@@ -255,28 +257,32 @@ class Station:
     async def _recover(self) -> None:
         """After a power cut the PC may be up before the instruments, so they are waited for."""
         self.last = run = await asyncio.to_thread(self._newest)
+        trouble: str | None = "not tried yet"
         while run and _was_cut_off(run) and self.agenda.reviewed != _mark(run) and not self.ending:
             self._doing = "resuming"
             try:
                 await self.carry_out(await self._resumption(run), "the service")
                 return
             except REFUSALS as error:
-                await self._cannot_resume(run, error)
+                trouble = trouble and await self._make_safe()
+                await self._cannot_resume(run, error, trouble)
 
-    async def _cannot_resume(self, run: StoredRun, error: Exception) -> None:
-        trouble, may_pass = await self._make_safe(), isinstance(error, InstrumentError)
+    async def _cannot_resume(self, run: StoredRun, error: Exception, trouble: str | None) -> None:
+        may_pass = isinstance(error, InstrumentError)
         if self.agenda.reviewed == _mark(run):
             return  # somebody has acknowledged it meanwhile, and so given it up
         if not may_pass:
             self.agenda.reviewed = _mark(run)
         problem = str(error).partition(". The rig may still be live")[0]
         reason = f"{run.profile} cannot go on{' yet' if may_pass else ''}: {problem}. "
+        reason += "It is tried again until this is acknowledged. " if may_pass else ""
         reason += trouble or "The rig has been made safe."
         is_news = not (may_pass and self.agenda.hold and self.agenda.hold.run == run.id)
         await self._hold(reason, run.id, is_unsafe=bool(trouble))
         if is_news:
             await self._tell_no_start(run.profile, reason)
         if may_pass:
+            self._doing = "resuming"
             await self._wait(_RETRY_RESUME_S)
 
     async def _make_safe(self) -> str | None:

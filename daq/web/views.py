@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.control.limit_search import spell
 from daq.errors import InputError
 from daq.profile.profile import ProfileSpec
 from daq.records import Conditions, Event, Json, RunHeader, Scan, Snapshot, UnitResult
@@ -19,6 +20,7 @@ from daq.store.export import export_run
 from drivers.settings.source import Source
 
 _HAZARD_KEYS = ("at_h", "hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2", "fitted")
+_LIMIT_KEYS = ("operating", "destruct", "failed_at", "tested_to")
 _MOST_CHANNELS = 16
 
 
@@ -158,6 +160,10 @@ def unit(store: Store, run_id: str, slot: str, points: int) -> Json:
         )
     annotations = [one.to_json() for one in store.annotations(found.id) if one.slot == slot]
     return asdict(result) | {
+        "limits": {
+            search: {key: levels[key] and spell(levels[key]) for key in _LIMIT_KEYS}
+            for search, levels in result.details.get("limits", {}).items()
+        },
         "channels": channels,
         "channels_left_out": len(wired) - len(channels),
         "annotation": annotations[-1] if annotations else None,

@@ -5,6 +5,7 @@ A thread would not do: it shares the interpreter's lock with the control loop.
 
 import asyncio
 import contextlib
+import importlib
 import os
 import pickle
 import subprocess
@@ -34,6 +35,10 @@ class Worker:
         self._thread = ThreadPoolExecutor(1, "worker")
         self._waiting: dict[bytes, asyncio.Future[Any]] = {}
         self._is_closed = False
+
+    def warm_up(self, module: str) -> None:
+        """So that the first browser does not wait for the process and its imports."""
+        self._thread.submit(self._exchange, pickle.dumps(((_load, (module,), {}), False, False)))
 
     async def call(
         self, work: Callable[Arguments, Result], *given: Arguments.args, **named: Arguments.kwargs
@@ -101,6 +106,10 @@ class Worker:
             process.kill()
         await asyncio.get_running_loop().run_in_executor(self._thread, self._end)
         self._thread.shutdown()
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _answer(store: Store, request: Any) -> object:

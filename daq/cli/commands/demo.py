@@ -79,6 +79,7 @@ async def _show(settings: "Settings", store: "Store", report: Path, out: TextIO)
         station = served.station
         stack.enter_context(catching_endings(station.stop))
         _introduce(served, out)
+        served.warm_up()
         station.followers.append(lambda run: Watcher(run, out, _STATION).close)
         job = station.library.job(Wish(who=_STATION, profile=_PROFILE), settings.seed, settings.speed)
         result = await station.carry_out(job)

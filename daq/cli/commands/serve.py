@@ -93,6 +93,7 @@ async def _serve(settings: "Settings", store: "Store") -> Exit:
                 print(f"Station {station.name}{'' if settings.rig else ' (simulated)'}: {invitation}")
                 print(f"Runs are kept in {store.folder}. Ctrl-C makes the rig safe and stops.", flush=True)
                 systemd.notify("READY=1")
+                served.warm_up()
                 await station.work()
                 systemd.notify("STOPPING=1")
     return Exit.NO_VERDICT if station.left_unsafe else Exit.PASSED

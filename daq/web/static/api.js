@@ -59,8 +59,18 @@ export function signIn() {
   const body = [
     field("Your name, for the record", name),
     needsToken
-      ? [field("Token", token), h("p.hint", "It is in the link that stressrig serve prints, and in the file “token” in its data folder.")]
-      : h("button.quiet", { type: "button", onclick: forget }, "Sign out, so that this browser can only watch"),
+      ? [
+          field("Token", token),
+          h(
+            "p.hint",
+            "It is in the link that stressrig serve prints, and in the file “token” in its data folder.",
+          ),
+        ]
+      : h(
+          "button.quiet",
+          { type: "button", onclick: forget },
+          "Sign out, so that this browser can only watch",
+        ),
   ];
   return ask("Who is at the station?", body, "Sign in", async () => {
     if (needsToken) await login(token.value.trim());

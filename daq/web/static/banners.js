@@ -3,14 +3,22 @@ import { act, actButton, get, runPath, signIn } from "./api.js";
 import { ask, field, h, redraw } from "./dom.js";
 import { sentence, when } from "./format.js";
 
-const banner = (tone, title, words, ...buttons) => h(`.banner.${tone}`, h("strong", title), h("span", words), buttons);
+const banner = (tone, title, words, ...buttons) =>
+  h(`.banner.${tone}`, h("strong", title), h("span", words), buttons);
 const acknowledge = () => actButton("Acknowledge", "/api/station/acknowledge");
 
 async function inspect({ run, prompt }) {
   const units = await get(runPath(run, "/units"));
   const boxes = units.map(() => h("input", { type: "checkbox" }));
-  const list = h(".choices", units.map((unit, index) => field(`${unit.slot}: ${unit.serial}`, boxes[index])));
-  const body = [h("p", prompt.text), h("p.hint", "Tick each unit that FAILS. The others pass this inspection."), list];
+  const list = h(
+    ".choices",
+    units.map((unit, index) => field(`${unit.slot}: ${unit.serial}`, boxes[index])),
+  );
+  const body = [
+    h("p", prompt.text),
+    h("p.hint", "Tick each unit that FAILS. The others pass this inspection."),
+    list,
+  ];
   await ask("Inspection", body, "Record", () => {
     const failed = units.filter((_, index) => boxes[index].checked).map((unit) => unit.serial);
     return act(runPath(run, "/answer"), { prompt: prompt.id, failed });
@@ -24,9 +32,12 @@ function ofRun(live) {
     : actButton("Done, go on", runPath(run, "/answer"), { prompt: prompt?.id });
   const lines = alarms.slice(-3).map((alarm) => h("div", `${when(alarm.time)} · ${alarm.message}`));
   return [
-    live.stale && banner("bad", "⚠\uFE0E STALE", "The control loop has stopped. These are not the present values."),
-    alarms.length > 0 && banner("bad", `! ALARM${alarms.length > 1 ? ` ×${alarms.length}` : ""}`, lines, acknowledge()),
-    holds.length > 0 && banner("warn", "▲ HOLDING", `${holds.join("; ")}. It goes on by itself when that clears.`),
+    live.stale &&
+      banner("bad", "⚠\uFE0E STALE", "The control loop has stopped. These are not the present values."),
+    alarms.length > 0 &&
+      banner("bad", `! ALARM${alarms.length > 1 ? ` ×${alarms.length}` : ""}`, lines, acknowledge()),
+    holds.length > 0 &&
+      banner("warn", "▲ HOLDING", `${holds.join("; ")}. It goes on by itself when that clears.`),
     prompt && banner("warn", "? OPERATOR", prompt.text, answer),
   ];
 }
@@ -34,13 +45,24 @@ function ofRun(live) {
 function ofStation({ hold, state, live, queue }) {
   const waiting = !live && state === "idle" && queue.find((order) => !order.loaded && !order.start_at);
   return [
-    hold && banner(hold.unsafe ? "bad" : "warn", hold.unsafe ? "! RIG NOT SAFE" : "■ QUEUE STOPPED", hold.reason, acknowledge()),
-    state === "elsewhere" && banner("calm", "▶\uFE0E ELSEWHERE", "Another program is running this station. The queue waits for it."),
-    ["starting", "resuming", "making-safe"].includes(state) && banner("calm", "…", sentence(state.replace("-", " the rig "))),
-    waiting && banner(
-      "calm", "⇄ CHANGE THE UNITS", `${waiting.profile} is next, with other serial numbers.`,
-      actButton("They are loaded", `/api/queue/${waiting.id}/loaded`),
-    ),
+    hold &&
+      banner(
+        hold.unsafe ? "bad" : "warn",
+        hold.unsafe ? "! RIG NOT SAFE" : "■ QUEUE STOPPED",
+        hold.reason,
+        acknowledge(),
+      ),
+    state === "elsewhere" &&
+      banner("calm", "▶\uFE0E ELSEWHERE", "Another program is running this station. The queue waits for it."),
+    ["starting", "resuming", "making-safe"].includes(state) &&
+      banner("calm", "…", sentence(state.replace("-", " the rig "))),
+    waiting &&
+      banner(
+        "calm",
+        "⇄ CHANGE THE UNITS",
+        `${waiting.profile} is next, with other serial numbers.`,
+        actButton("They are loaded", `/api/queue/${waiting.id}/loaded`),
+      ),
   ];
 }
 
@@ -48,7 +70,9 @@ export function showBanners(station, { silentSince, locked }) {
   const box = document.getElementById("banners");
   if (locked) {
     const button = h("button", { onclick: signIn }, "Sign in");
-    return redraw(box, "locked", () => banner("calm", "LOCKED", "Sign in with the station's token to see it.", button));
+    return redraw(box, "locked", () =>
+      banner("calm", "LOCKED", "Sign in with the station's token to see it.", button),
+    );
   }
   if (silentSince) {
     const words = `No answer from the station since ${when(silentSince)}. These are not the present values.`;

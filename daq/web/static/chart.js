@@ -2,9 +2,12 @@
 import { fill, h } from "./dom.js";
 import { figure, span } from "./format.js";
 
+const MOST_LABELS = 16;
+
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
-const font = (size, weight = 400) => `${weight} ${Math.round(size)}px ${getComputedStyle(document.body).fontFamily}`;
+const font = (size, weight = 400) =>
+  `${weight} ${Math.round(size)}px ${getComputedStyle(document.body).fontFamily}`;
 
 export function line(label, tone, more = {}) {
   return { label, stroke: colour(tone), width: 2, points: { show: false }, ...more };
@@ -14,7 +17,16 @@ export function axis(words, more = {}) {
   const grid = { stroke: colour("line"), width: 1 };
   const values = (_, ticks) => ticks.map((tick) => (tick == null ? null : words(tick)));
   const size = 4.8 * rem();
-  return { stroke: colour("soft"), font: font(0.8 * rem()), grid, ticks: { show: false }, values, size, space: 2 * rem(), ...more };
+  return {
+    stroke: colour("soft"),
+    font: font(0.8 * rem()),
+    grid,
+    ticks: { show: false },
+    values,
+    size,
+    space: 2 * rem(),
+    ...more,
+  };
 }
 
 const MINUTES = [1, 2, 5, 10, 15, 30].flatMap((count) => [count, 60 * count]);
@@ -22,7 +34,12 @@ const HOURS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 1e4, 1e5].m
 
 export function timeAxis(more = {}) {
   const incrs = [...MINUTES, ...HOURS].sort((a, b) => a - b);
-  return axis((seconds) => (seconds ? span(seconds) : "0"), { incrs, size: 1.7 * rem(), space: 6 * rem(), ...more });
+  return axis((seconds) => (seconds ? span(seconds) : "0"), {
+    incrs,
+    size: 1.7 * rem(),
+    space: 6 * rem(),
+    ...more,
+  });
 }
 
 export const plainAxis = (unit, more) => axis((value) => `${figure(value, 5)}${unit}`, more);
@@ -31,38 +48,57 @@ export const wider = (factor) => ({ size: factor * rem() });
 /** Whole decades around the data. */
 export const logScale = {
   distr: 3,
-  range: (_, low, high) => (low > 0 ? [10 ** Math.floor(Math.log10(low)), 10 ** Math.floor(Math.log10(high) + 1)] : [0.1, 1]),
+  range: (_, low, high) =>
+    low > 0 ? [10 ** Math.floor(Math.log10(low)), 10 ** Math.floor(Math.log10(high) + 1)] : [0.1, 1],
 };
 
 export function decades(_, __, low, high) {
   const [first, last] = [low, high].map((end) => Math.round(Math.log10(end)));
   const step = Math.ceil((last - first) / 4) || 1;
-  return Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => 10 ** (first + index * step));
+  return Array.from(
+    { length: Math.floor((last - first) / step) + 1 },
+    (_, index) => 10 ** (first + index * step),
+  );
 }
 
-export const logAxis = (words, more) => axis(words, { splits: decades, filter: (_, ticks) => ticks, ...more });
+export const logAxis = (words, more) =>
+  axis(words, { splits: decades, filter: (_, ticks) => ticks, ...more });
 
 /** A cross at the top for each of `marks()`, with a line and a label while they are few. */
 export function failureMarks(marks) {
   return (plot) => {
-    const { ctx, bbox } = plot, size = 0.8 * rem() * uPlot.pxRatio;
+    const { ctx, bbox } = plot,
+      size = 0.8 * rem() * uPlot.pxRatio;
     const { min, max } = plot.scales.x;
-    const seen = marks().filter(({ at }) => at >= min && at <= max).sort((a, b) => a.at - b.at);
+    const seen = marks()
+      .filter(({ at }) => at >= min && at <= max)
+      .sort((a, b) => a.at - b.at);
     ctx.save();
-    Object.assign(ctx, { font: font(size, 700), fillStyle: colour("bad"), strokeStyle: colour("bad"), lineWidth: 1, textAlign: "left", textBaseline: "top" });
+    Object.assign(ctx, {
+      font: font(size, 700),
+      fillStyle: colour("bad"),
+      strokeStyle: colour("bad"),
+      lineWidth: 1,
+      textAlign: "left",
+      textBaseline: "top",
+    });
     ctx.setLineDash([3, 4]);
-    const rowEnds = [];
+    const rowEnds = [],
+      xOf = (at) => Math.round(plot.valToPos(at, "x", true)) + 0.5;
+    if (seen.length <= MOST_LABELS)
+      ctx.stroke(new Path2D(seen.map(({ at }) => `M${xOf(at)} ${bbox.top}v${bbox.height}`).join("")));
     for (const { at, label } of seen) {
-      const x = Math.round(plot.valToPos(at, "x", true)) + 0.5;
-      if (seen.length > 16) {
+      const x = xOf(at);
+      if (seen.length > MOST_LABELS) {
         ctx.fillText("✕", x - size * 0.4, bbox.top);
         continue;
       }
-      ctx.stroke(new Path2D(`M${x} ${bbox.top}v${bbox.height}`));
-      const words = `✕ ${label}`, width = ctx.measureText(words).width;
+      const words = `✕ ${label}`,
+        width = ctx.measureText(words).width;
       const left = Math.min(x + 3, bbox.left + bbox.width - width);
       const row = [...rowEnds, -Infinity].findIndex((end) => end < left);
       rowEnds[row] = left + width;
+      ctx.clearRect(left, bbox.top + row * size * 1.2, width, size * 1.2);
       ctx.fillText(words, left, bbox.top + row * size * 1.2);
     }
     ctx.restore();
@@ -92,23 +128,30 @@ export class Chart {
     this.#plot?.destroy();
     const { scales, hooks, cursor, sayX = span, ...given } = options();
     const setCursor = [(plot) => this.#label(plot, sayX)];
-    this.#plot = new uPlot({
-      ...this.#size(),
-      legend: { show: false },
-      cursor: { y: false, drag: { x: false }, ...cursor },
-      scales: { ...scales, x: { time: false, ...scales?.x } },
-      hooks: { setCursor, ...hooks },
-      ...given,
-    }, data, this.#box);
+    this.#plot = new uPlot(
+      {
+        ...this.#size(),
+        legend: { show: false },
+        cursor: { y: false, drag: { x: false }, ...cursor },
+        scales: { ...scales, x: { time: false, ...scales?.x } },
+        hooks: { setCursor, ...hooks },
+        ...given,
+      },
+      data,
+      this.#box,
+    );
     this.#label(this.#plot, sayX);
   }
 
   #label(plot, sayX) {
     const index = plot.cursor.idx;
     const entries = plot.series.map((series, column) => {
-      if (!column || !series.label || series.label === "Value") return null;
+      if (!column || series.isUnlisted || plot.data[column].every((value) => value == null)) return null;
       const swatch = h(series.paths === noLine ? "i.dots" : series.dash ? "i.dashed" : "i");
-      Object.assign(swatch.style, { color: series.stroke(plot, column), borderTopWidth: `${series.width + 1}px` });
+      Object.assign(swatch.style, {
+        color: series.stroke(plot, column),
+        borderTopWidth: `${series.width + 1}px`,
+      });
       const value = index == null ? null : plot.data[column][index];
       return h("span", swatch, series.label, value != null && series.say && h("b", series.say(value)));
     });
@@ -123,6 +166,6 @@ export class Chart {
 
 export const noLine = () => null;
 
-export function dots(label, tone, more) {
-  return line(label, tone, { paths: noLine, points: { show: true, size: 7, fill: colour(tone) }, ...more });
+export function dots(label, tone, more, size = 9) {
+  return line(label, tone, { paths: noLine, points: { show: true, size, fill: colour(tone) }, ...more });
 }

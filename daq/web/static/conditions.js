@@ -30,7 +30,10 @@ export class ConditionsChart {
   #charts = [new Chart(), new Chart()];
   #range = [0, 1];
   #onZoom;
-  element = h(".conditions", this.#charts.map((chart) => chart.element));
+  element = h(
+    ".conditions",
+    this.#charts.map((chart) => chart.element),
+  );
 
   /** `onZoom([start_s, end_s])` is called when a stretch is dragged over. */
   constructor(onZoom) {
@@ -43,17 +46,27 @@ export class ConditionsChart {
     const parts = [ABOVE, BELOW].map((kinds) => used(kinds).map((name) => [name, kinds[name]]));
     const twoAxes = new Set(parts[1].map(([name]) => name.slice(0, 3))).size > 1;
     this.#charts.forEach((chart, index) => {
-      const part = parts[index], isLast = index === 1 || !parts[1].length;
+      const part = parts[index],
+        isLast = index === 1 || !parts[1].length;
       chart.element.hidden = !part.length;
       const shape = parts.flat().map(([name]) => name);
-      const options = () => this.#options(part.map(([, make]) => make()), isLast, twoAxes, index === 0);
-      if (part.length) chart.show(shape, options, [columns.elapsed_s, ...part.map(([name]) => columns[name])]);
+      const options = () =>
+        this.#options(
+          part.map(([, make]) => make()),
+          isLast,
+          twoAxes,
+          index === 0,
+        );
+      if (part.length)
+        chart.show(shape, options, [columns.elapsed_s, ...part.map(([name]) => columns[name])]);
     });
   }
 
   #options(series, isLast, twoAxes, isFirst) {
     const scales = [...new Set(series.map(({ scale }) => scale))];
-    const axes = scales.map((scale, side) => plainAxis(UNITS[scale], { scale, ...(side && { side: 1, grid: { show: false } }) }));
+    const axes = scales.map((scale, side) =>
+      plainAxis(UNITS[scale], { scale, ...(side && { side: 1, grid: { show: false } }) }),
+    );
     const select = (plot) => {
       const { left, width } = plot.select;
       if (width > 5) this.#onZoom([left, left + width].map((x) => Math.max(plot.posToVal(x, "x"), 0)));
@@ -63,7 +76,7 @@ export class ConditionsChart {
       series: [{}, ...series],
       scales: { ...SCALES, x: { range: () => this.#range } },
       axes: [timeAxis(isLast ? {} : { size: 8, values: () => [] }), ...axes],
-      padding: [6, scales.length > 1 ? 0 : twoAxes ? axes[0].size : 28, 0, 0],
+      padding: [14, scales.length > 1 ? 0 : twoAxes ? axes[0].size : 28, 0, 0],
       cursor: { sync: { key: "conditions" }, drag: { x: Boolean(this.#onZoom), setScale: false } },
       hooks: { draw: isFirst ? [failureMarks(() => this.failures)] : [], setSelect: [select] },
     };

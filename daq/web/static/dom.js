@@ -40,7 +40,11 @@ export function field(label, input) {
 }
 
 export function table(heads, rows) {
-  const line = (tag) => (cells) => h("tr", cells.map((cell) => h(tag, [cell])));
+  const line = (tag) => (cells) =>
+    h(
+      "tr",
+      cells.map((cell) => h(tag, [cell])),
+    );
   return h(".scroll", h("table", h("thead", line("th")(heads)), h("tbody", rows.map(line("td")))));
 }
 
@@ -97,7 +101,9 @@ export function modal(content, kind = "") {
 
 /** Calls `work` no more than once at a time and once in `everyMs`, and only when `key` has changed. */
 export function paced(work, everyMs) {
-  let done, busy = false, last = -Infinity;
+  let done,
+    busy = false,
+    last = -Infinity;
   return async (key, now = false) => {
     if (busy || key === done || (!now && performance.now() - last < everyMs)) return;
     busy = true;

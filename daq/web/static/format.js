@@ -33,7 +33,8 @@ const two = (number) => String(number).padStart(2, "0");
 
 export function span(seconds) {
   if (seconds == null) return NONE;
-  const whole = Math.round(seconds), minutes = Math.round(seconds / 60);
+  const whole = Math.round(seconds),
+    minutes = Math.round(seconds / 60);
   if (whole < 60) return `${whole} s`;
   if (whole < 600 && whole % 60) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
   if (minutes < 60) return `${minutes} min`;
@@ -59,26 +60,28 @@ export const counted = (count, noun) => `${fixed(count, 0)} ${noun}${count === 1
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 // Every state has its own sign and word as well as a tone.
-const STATES = new Map(Object.entries({
-  running: ["▶\uFE0E", "Running", "busy"],
-  paused: ["❚❚", "Paused", "warn"],
-  holding: ["▲", "Holding", "warn"],
-  waiting: ["?", "Needs you", "warn"],
-  "making-safe": ["▼", "Making safe", "warn"],
-  passed: ["✓", "Passed", "good"],
-  failed: ["✕", "Failed", "bad"],
-  aborted: ["■", "Aborted", "warn"],
-  error: ["!", "Error", "bad"],
-  interrupted: ["!", "Interrupted", "bad"],
-  offline: ["⊘", "Offline", "bad"],
-  stale: ["?", "Stale", "warn"],
-  idle: ["○", "Idle", "calm"],
-  pass: ["✓", "Pass", "good"],
-  fail: ["✕", "Fail", "bad"],
-  incomplete: [NONE, "No verdict", "calm"],
-  testing: ["●", "In test", "busy"],
-  flagged: ["?", "No valid reading", "warn"],
-}));
+const STATES = new Map(
+  Object.entries({
+    running: ["▶\uFE0E", "Running", "busy"],
+    paused: ["❚❚", "Paused", "warn"],
+    holding: ["▲", "Holding", "warn"],
+    waiting: ["?", "Needs you", "warn"],
+    "making-safe": ["▼", "Making safe", "warn"],
+    passed: ["✓", "Passed", "good"],
+    failed: ["✕", "Failed", "bad"],
+    aborted: ["■", "Aborted", "warn"],
+    error: ["!", "Error", "bad"],
+    interrupted: ["!", "Interrupted", "bad"],
+    offline: ["⊘", "Offline", "bad"],
+    stale: ["?", "Stale", "warn"],
+    idle: ["○", "Idle", "calm"],
+    pass: ["✓", "Pass", "good"],
+    fail: ["✕", "Fail", "bad"],
+    incomplete: [NONE, "No verdict", "calm"],
+    testing: ["●", "In test", "busy"],
+    flagged: ["?", "No valid reading", "warn"],
+  }),
+);
 
 export function look(state) {
   const [sign, word, tone] = STATES.get(state) ?? ["?", "Unknown", "calm"];

@@ -10,23 +10,45 @@ const READINGS = [
   ["Product", "product_c", "°C", "product"],
   ["Humidity", "humidity_pct", "%", "wet", (seen) => asSet(seen.humidity_setpoint_pct, "%")],
   ["Vibration", "vibration_grms", "Grms", "shake", (seen) => asSet(seen.vibration_setpoint_grms, "Grms")],
-  ["Supply", "voltage_v", "V", "", (seen) => (seen.power_on ? `on${seen.current_a == null ? "" : `, ${amount(seen.current_a, "A", 3)}`}` : "off")],
+  [
+    "Supply",
+    "voltage_v",
+    "V",
+    "",
+    (seen) =>
+      seen.power_on ? `on${seen.current_a == null ? "" : `, ${amount(seen.current_a, "A", 3)}`}` : "off",
+  ],
   ["Load", "load_a", "A"],
   ["Pressure", "pressure_pa", "Pa"],
 ];
 
 function addNote(run) {
   const text = h("textarea", { required: true, rows: 4, maxLength: 10000 });
-  return ask("Add a note", field("Note", text), "Add", () => act(runPath(run, "/notes"), { text: text.value }));
+  return ask("Add a note", field("Note", text), "Add", () =>
+    act(runPath(run, "/notes"), { text: text.value }),
+  );
 }
 
 function liveButtons({ run, step, paused_by }) {
   const confirm = (title, words, label, action, body) => () =>
     ask(title, h("p", words), label, () => act(runPath(run, action), body), "danger");
-  const skip = confirm(`Skip the rest of step ${step}?`, "No unit of this run can then pass, as none will have had the whole profile.", "Skip the step", "/skip", { step });
-  const abort = confirm("Abort this run?", "The rig is made safe. The run cannot be resumed, and no unit passes.", "Abort the run", "/abort");
+  const skip = confirm(
+    `Skip the rest of step ${step}?`,
+    "No unit of this run can then pass, as none will have had the whole profile.",
+    "Skip the step",
+    "/skip",
+    { step },
+  );
+  const abort = confirm(
+    "Abort this run?",
+    "The rig is made safe. The run cannot be resumed, and no unit passes.",
+    "Abort the run",
+    "/abort",
+  );
   return [
-    paused_by == null ? actButton("Pause", runPath(run, "/pause")) : actButton("Continue", runPath(run, "/continue"), {}, "primary"),
+    paused_by == null
+      ? actButton("Pause", runPath(run, "/pause"))
+      : actButton("Continue", runPath(run, "/continue"), {}, "primary"),
     h("button", { onclick: skip }, "Skip step"),
     h("button", { onclick: () => addNote(run) }, "Note"),
     h("button.danger", { onclick: abort }, "Abort"),
@@ -53,25 +75,52 @@ export class Headline {
 
   /** `live` is null unless this service has the run under way. */
   show(stored, live, mayResume) {
-    const progress = live ?? stored.progress, isRunning = Boolean(live) || stored.status === "running";
+    const progress = live ?? stored.progress,
+      isRunning = Boolean(live) || stored.status === "running";
     const state = isRunning && progress ? stateOf(progress) : stored.status;
     const elapsed = live?.elapsed_s ?? stored.duration_h * 3600;
     redraw(this.#state, state, () => badge(state));
     const paused = live?.paused_by != null && ` · paused by ${live.paused_by}`;
-    const details = [stored.product !== stored.profile && stored.product, stored.lot && `lot ${stored.lot}`, stored.operator, when(stored.started), stored.run];
-    const words = isRunning ? progress && [place(progress), paused] : stored.summary?.reason ?? (progress && place(progress));
+    const details = [
+      stored.product !== stored.profile && stored.product,
+      stored.lot && `lot ${stored.lot}`,
+      stored.operator,
+      `started ${when(stored.started)}`,
+    ];
+    const words = isRunning
+      ? progress && [place(progress), paused]
+      : (stored.summary?.reason ?? (progress && place(progress)));
     redraw(this.#about, [words, details], () => [
       h("h1", h("span", stored.profile), simulatedTag(stored.simulated)),
       h("p", words),
-      h("p.hint", details.filter(Boolean).join(" · ")),
+      h(
+        "p.hint",
+        { title: `Run ${stored.run}` },
+        details.filter(Boolean).join(" · "),
+        !isRunning && [" · ", h("span.id", stored.run)],
+      ),
     ]);
     const left = isRunning && progress ? progress.time_left_s : null;
-    fill(this.#time, isRunning
-      ? [h("b", span(left), h("small", " left")), meter(elapsed / (elapsed + left)), h("span.hint", `${span(elapsed)} done`)]
-      : [h("b", span(elapsed)), h("span.hint", stored.ended ? `ended ${when(stored.ended)}` : `last heard ${when(stored.updated)}`)]);
+    fill(
+      this.#time,
+      isRunning
+        ? [
+            h("b", span(left), h("small", " left")),
+            meter(elapsed / (elapsed + left)),
+            h("span.hint", `${span(elapsed)} done`),
+          ]
+        : [
+            h("b", span(elapsed)),
+            h(
+              "span.hint",
+              stored.ended ? `ended ${when(stored.ended)}` : `last heard ${when(stored.updated)}`,
+            ),
+          ],
+    );
     const isSteerable = live && live.state !== "making-safe";
     redraw(this.#buttons, [isSteerable, live?.step, live?.paused_by, stored.resumable, mayResume], () =>
-      (live ? isSteerable && liveButtons(live) : storedButtons(stored, mayResume)));
+      live ? isSteerable && liveButtons(live) : storedButtons(stored, mayResume),
+    );
     this.#showReadings(isRunning && (live?.conditions ?? stored.conditions));
   }
 
@@ -83,12 +132,16 @@ export class Headline {
   #showReadings(seen) {
     this.readings.hidden = !seen;
     if (!seen) return;
-    fill(this.readings, READINGS.map(([name, key, unit, tone = "", remark]) => {
-      const value = seen[key];
-      if (value != null) this.#measured.add(key);
-      const aside = value == null && key !== "setpoint_c" ? h("em", "▲ no reading") : h("span", remark?.(seen));
-      const number = h("b", unit === "Pa" ? figure(value, 2) : fixed(value), h("small", ` ${unit}`));
-      return this.#measured.has(key) && h(`.reading.${tone}`, h("div", h("h2", name), aside), number);
-    }));
+    fill(
+      this.readings,
+      READINGS.map(([name, key, unit, tone = "", remark]) => {
+        const value = seen[key];
+        if (value != null) this.#measured.add(key);
+        const aside =
+          value == null && key !== "setpoint_c" ? h("em", "▲ no reading") : h("span", remark?.(seen));
+        const number = h("b", unit === "Pa" ? figure(value, 2) : fixed(value), h("small", ` ${unit}`));
+        return this.#measured.has(key) && h(`.reading.${tone}`, h("div", h("h2", name), aside), number);
+      }),
+    );
   }
 }

@@ -12,12 +12,22 @@ import { startView } from "./start.js";
 
 const POLL_MS = 500;
 const STALE_MS = 4000;
-const VIEWS = new Map(Object.entries({
-  start: startView, queue: queueView, runs: historyView, floor: floorView, api: referenceView,
-}));
+const VIEWS = new Map(
+  Object.entries({
+    start: startView,
+    queue: queueView,
+    runs: historyView,
+    floor: floorView,
+    api: referenceView,
+  }),
+);
 
 const byId = (id) => document.getElementById(id);
-let station, view, trouble, askedAt = 0, heardAt = Date.now();
+let station,
+  view,
+  trouble,
+  askedAt = 0,
+  heardAt = Date.now();
 
 function route() {
   const [, name = "", run] = location.hash.split("/");
@@ -40,8 +50,13 @@ function drawHeader() {
   const queued = station.queue.length;
   const queueLink = document.querySelector('nav a[href="#/queue"]');
   redraw(queueLink, queued, () => ["Queue", queued > 0 && h("b", queued)]);
-  const down = [["MQTT", station.mqtt?.problem], ["Sync", station.sync?.problem]].filter(([, why]) => why);
-  redraw(byId("links"), down, () => down.map(([name, title]) => h("span.badge.warn", { title }, `▲ ${name} is down`)));
+  const down = [
+    ["MQTT", station.mqtt?.problem],
+    ["Sync", station.sync?.problem],
+  ].filter(([, why]) => why);
+  redraw(byId("links"), down, () =>
+    down.map(([name, title]) => h("span.badge.warn", { title }, `▲ ${name} is down`)),
+  );
 }
 
 function draw() {
@@ -55,6 +70,7 @@ function judgeFreshness() {
   const silent = Date.now() - heardAt > STALE_MS && !document.hidden;
   const stale = silent || Boolean(station?.live?.stale);
   document.body.classList.toggle("stale", stale);
+  if (stale && station) document.title = `${station.station}: STALE`;
   showBanners(station, { silentSince: silent && heardAt, locked: trouble?.status === 401 });
 }
 

@@ -13,14 +13,26 @@ const SIGNS = { info: "", warning: "▲ ", alarm: "! " };
 function logLines(events, notes) {
   const lines = [
     ...events.map(({ level, elapsed_s, time, message }) =>
-      h(`li.${level}`, h("time", { title: when(time) }, stopwatch(elapsed_s)), h("span", SIGNS[level], message))),
-    ...notes.map(({ time, who, text }) => h("li", h("time", { title: when(time) }, "later"), h("span", `${who}: ${text}`))),
+      h(
+        `li.${level}`,
+        h("time", { title: when(time) }, stopwatch(elapsed_s)),
+        h("span", SIGNS[level], message),
+      ),
+    ),
+    ...notes.map(({ time, who, text }) =>
+      h("li", h("time", { title: when(time) }, "later"), h("span", `${who}: ${text}`)),
+    ),
   ];
   return lines.reverse();
 }
 
 class RunPage {
-  #stored; #live; #station; #zoom; #events = []; #acts = 0;
+  #stored;
+  #live;
+  #station;
+  #zoom;
+  #events = [];
+  #acts = 0;
   #headline = new Headline();
   #chart = new ConditionsChart((zoom) => this.#zoomTo(zoom));
   #hazard = new HazardPanel();
@@ -34,9 +46,25 @@ class RunPage {
 
   constructor(id) {
     this.id = id;
-    const conditions = h("section.panel.trend", h(".heading", h("h2", "Conditions"), this.#lag, this.#whole), this.#chart.element);
-    const lower = h(".lower", panel("Equivalent field time", this.#exposure), this.#hazard.element, panel("Log", this.#log));
-    this.element = h(".run", this.#headline.element, this.#headline.readings, conditions, this.#grid.element, lower);
+    const conditions = h(
+      "section.panel.trend",
+      h(".heading", h("h2", "Conditions"), this.#lag, this.#whole),
+      this.#chart.element,
+    );
+    const lower = h(
+      ".lower",
+      panel("Equivalent field time", this.#exposure),
+      this.#hazard.element,
+      panel("Log", this.#log),
+    );
+    this.element = h(
+      ".run",
+      this.#headline.element,
+      this.#headline.readings,
+      conditions,
+      this.#grid.element,
+      lower,
+    );
     addEventListener("acted", this.#onAct);
   }
 
@@ -51,11 +79,13 @@ class RunPage {
   update(station) {
     this.#station = station;
     const live = (this.#live = station.live?.run === this.id ? station.live : null);
-    const mayChange = !live && (this.#stored?.status === "running" || station.run === this.id && station.state !== "idle");
+    const mayChange =
+      !live && (this.#stored?.status === "running" || (station.run === this.id && station.state !== "idle"));
     const key = `${live ? live.seq : mayChange ? Date.now() : "over"} ${this.#acts}`;
     this.#loadRun(key);
     if (!this.#stored) return;
-    const { seq, status, verdicts } = this.#stored, version = `${seq} ${status}`;
+    const { seq, status, verdicts } = this.#stored,
+      version = `${seq} ${status}`;
     this.#lag.hidden = !(live && live.seq > seq && Date.now() - this.#fetchedAt > 15000);
     if (!live || live.seq <= seq) this.#fetchedAt = Date.now();
     this.#drawTop();
@@ -65,7 +95,8 @@ class RunPage {
   }
 
   #drawTop() {
-    const station = this.#station, mayResume = station.run === this.id && station.state === "idle" && station.takes_orders;
+    const station = this.#station,
+      mayResume = station.run === this.id && station.state === "idle" && station.takes_orders;
     this.#headline.show(this.#stored, this.#live, mayResume);
     this.#hazard.say(this.#stored.hazard, this.#isRunning && (this.#live ?? this.#stored.progress)?.stop);
   }
@@ -85,7 +116,8 @@ class RunPage {
   }, 0);
 
   #loadConditions = paced(async () => {
-    const zoom = this.#zoom, [start_s, end_s] = zoom ?? [];
+    const zoom = this.#zoom,
+      [start_s, end_s] = zoom ?? [];
     const columns = await this.#get("/conditions", { start_s, end_s });
     const end = Math.max(columns.elapsed_s.at(-1) ?? 0, 60);
     // Room is left for what is to come, but never so much that what has happened is a sliver.
@@ -101,7 +133,8 @@ class RunPage {
   #loadUnits = paced(async () => {
     const units = await this.#get("/units");
     this.#grid.show(units, this.#isRunning);
-    const failed = units.filter((unit) => unit.verdict === "fail"), before = this.#chart.failures.length;
+    const failed = units.filter((unit) => unit.verdict === "fail"),
+      before = this.#chart.failures.length;
     this.#chart.failures = failed.map((unit) => ({ at: unit.failed_s, label: unit.slot }));
     if (this.#columns && before !== failed.length) this.#chart.show(...this.#columns);
   }, 4000);
@@ -132,7 +165,11 @@ export function watchView() {
         page = new RunPage(station.run);
       }
       const start = station.takes_orders && h("a.button.primary", { href: "#/start" }, "Start a run");
-      redraw(element, [station.run], () => page?.element ?? empty("No run yet", h("p", `${station.station} is ready.`), start));
+      redraw(
+        element,
+        [station.run],
+        () => page?.element ?? empty("No run yet", h("p", `${station.station} is ready.`), start),
+      );
       page?.update(station);
     },
     close: () => page?.close(),

@@ -33,7 +33,11 @@ export class Slots {
     if (this.#unnamed.checked) return null;
     const problem = this.#check();
     if (problem) throw new Error(problem);
-    return Object.fromEntries(this.#inputs.map((input, index) => [this.#slots[index], input.value]).filter(([, serial]) => serial.trim()));
+    return Object.fromEntries(
+      this.#inputs
+        .map((input, index) => [this.#slots[index], input.value])
+        .filter(([, serial]) => serial.trim()),
+    );
   }
 
   #draw() {
@@ -41,7 +45,10 @@ export class Slots {
     if (!this.#unnamed.checked && !this.#inputs.length) {
       const settings = { maxLength: 120, autocomplete: "off", autocapitalize: "off", spellcheck: false };
       this.#inputs = this.#slots.map((slot) => h("input", { ...settings, "aria-label": `Slot ${slot}` }));
-      fill(this.#grid, this.#inputs.map((input, index) => h("label", h("span", this.#slots[index]), input)));
+      fill(
+        this.#grid,
+        this.#inputs.map((input, index) => h("label", h("span", this.#slots[index]), input)),
+      );
     }
     this.#check();
   }
@@ -50,14 +57,20 @@ export class Slots {
     const first = new Map();
     let problem = "";
     this.#inputs.forEach((input, index) => {
-      const serial = input.value.trim().normalize().toLowerCase(), other = first.get(serial);
+      const serial = input.value.trim().normalize().toLowerCase(),
+        other = first.get(serial);
       input.ariaInvalid = other ? "true" : null;
-      if (other) problem ||= `Duplicate: ${input.value.trim()} is in slot ${other} and in slot ${this.#slots[index]}.`;
+      if (other)
+        problem ||= `Duplicate: ${input.value.trim()} is in slot ${other} and in slot ${this.#slots[index]}.`;
       else if (serial) first.set(serial, this.#slots[index]);
     });
     const all = counted(this.#slots.length, "slot");
     const filled = `${first.size} of ${all} filled. Scan, type or paste a column. An empty slot is not judged.`;
-    const words = !this.#slots.length ? "This profile judges no units." : this.#unnamed.checked ? `All ${all}.` : filled;
+    const words = !this.#slots.length
+      ? "This profile judges no units."
+      : this.#unnamed.checked
+        ? `All ${all}.`
+        : filled;
     this.#say(this.#unnamed.checked ? "" : problem, words);
     return problem;
   }
@@ -69,8 +82,11 @@ export class Slots {
 
   #enter(event) {
     event.preventDefault();
-    const input = event.target, index = this.#inputs.indexOf(input), serial = input.value.trim().toLowerCase();
-    const isTwice = serial && this.#inputs.some((other) => other !== input && other.value.trim().toLowerCase() === serial);
+    const input = event.target,
+      index = this.#inputs.indexOf(input),
+      serial = input.value.trim().toLowerCase();
+    const isTwice =
+      serial && this.#inputs.some((other) => other !== input && other.value.trim().toLowerCase() === serial);
     // The next scan replaces a duplicate. After the last slot it goes nowhere, and so starts nothing.
     const next = isTwice ? input : this.#inputs[index + 1];
     if (!next) return input.blur();
@@ -79,12 +95,19 @@ export class Slots {
   }
 
   #paste(event) {
-    const lines = event.clipboardData.getData("text").replace(/[\r\n]+$/, "").split(/\r\n|[\r\n]/);
+    const lines = event.clipboardData
+      .getData("text")
+      .replace(/[\r\n]+$/, "")
+      .split(/\r\n|[\r\n]/);
     if (lines.length < 2) return;
     event.preventDefault();
     const inputs = this.#inputs.slice(this.#inputs.indexOf(event.target));
-    if (lines.length > inputs.length) return this.#say(`Not pasted: ${lines.length} lines, and ${counted(inputs.length, "slot")} from here on.`);
-    if (lines.some((line) => line.includes("\t"))) return this.#say("Not pasted: copy the column of serial numbers alone.");
+    if (lines.length > inputs.length)
+      return this.#say(
+        `Not pasted: ${lines.length} lines, and ${counted(inputs.length, "slot")} from here on.`,
+      );
+    if (lines.some((line) => line.includes("\t")))
+      return this.#say("Not pasted: copy the column of serial numbers alone.");
     lines.forEach((line, index) => (inputs[index].value = line.trim()));
     this.#check();
   }

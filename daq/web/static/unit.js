@@ -2,7 +2,7 @@
 import { act, get, link, runPath } from "./api.js";
 import { axis, Chart, dots, failureMarks, line, logAxis, logScale, timeAxis, wider } from "./chart.js";
 import { ask, field, fill, h, modal, paced, redraw, toast } from "./dom.js";
-import { amount, badge, counted, fixed, span } from "./format.js";
+import { amount, badge, counted, fixed, stopwatch } from "./format.js";
 import { stateOfUnit } from "./units.js";
 
 function failureWords({ elapsed_s, last_good_s, reason, conditions: seen }) {
@@ -14,40 +14,71 @@ function failureWords({ elapsed_s, last_good_s, reason, conditions: seen }) {
     seen.humidity_pct != null && `${fixed(seen.humidity_pct, 0)} %RH`,
     seen.vibration_grms >= 0.5 && `${fixed(seen.vibration_grms)} Grms`,
   ];
-  return `Failed at ${span(elapsed_s)}, last good at ${span(last_good_s)} (${at.filter(Boolean).join(", ")}): ${reason}`;
+  return `Last good at ${stopwatch(last_good_s)}, failed at ${stopwatch(elapsed_s)} (${at.filter(Boolean).join(", ")}): ${reason}`;
+}
+
+function limitWords({ operating, destruct, failed_at, tested_to }) {
+  if (!failed_at) return tested_to ? `no limit found up to ${tested_to}` : "not tested";
+  return [
+    operating && `operating limit ${operating}`,
+    `first failed at ${failed_at}`,
+    destruct && `destruct limit ${destruct}`,
+  ]
+    .filter(Boolean)
+    .join("; ");
 }
 
 function annotate(run, { serial, annotation }) {
-  const mechanism = h("input", { value: annotation?.mechanism ?? "", maxLength: 120, placeholder: "cracked solder joint" });
+  const mechanism = h("input", {
+    value: annotation?.mechanism ?? "",
+    maxLength: 120,
+    placeholder: "cracked solder joint",
+  });
   const excluded = h("input", { type: "checkbox", checked: Boolean(annotation?.excluded) });
   const reason = h("input", { value: annotation?.reason ?? "" });
-  const body = [field("Mechanism", mechanism), field("Exclude: the fixture or the operator was at fault", excluded), field("Reason", reason)];
+  const body = [
+    field("Mechanism", mechanism),
+    field("Exclude: the fixture or the operator was at fault", excluded),
+    field("Reason", reason),
+  ];
   return ask(`Why did ${serial} fail?`, body, "Record", () =>
-    act(runPath(run, "/annotations"), { unit: serial, mechanism: mechanism.value, excluded: excluded.checked, reason: reason.value }));
+    act(runPath(run, "/annotations"), {
+      unit: serial,
+      mechanism: mechanism.value,
+      excluded: excluded.checked,
+      reason: reason.value,
+    }),
+  );
 }
 
 function drawChannel(chart, channel, failure) {
-  const { values, judged, elapsed_s } = channel, say = (value) => amount(value, channel.unit);
+  const { values, judged, elapsed_s } = channel,
+    say = (value) => amount(value, channel.unit);
   const limits = ["min", "max"].filter((end) => channel[end] != null);
   const all = [...values.filter((value) => value != null), ...limits.map((end) => channel[end])];
-  const lowest = Math.min(...all), isLog = lowest > 0 && Math.max(...all) / lowest > 100;
+  const lowest = Math.min(...all),
+    isLog = lowest > 0 && Math.max(...all) / lowest > 100;
   // A flagged reading breaks the line. One that was not judged is stepped over, and drawn apart.
   const columns = [
     values.map((value, index) => (judged[index] ? value : undefined)),
     values.map((value, index) => (judged[index] ? null : value)),
     ...limits.map((end) => values.map(() => channel[end])),
   ];
-  chart.show([isLog, Boolean(failure)], () => ({
-    series: [
-      {},
-      line(`${channel.group}, ${channel.channel}`, "air", { say, points: {} }),
-      dots("Not judged", "soft", { say }),
-      ...limits.map((end) => line(`${end} ${say(channel[end])}`, "warn", { dash: [8, 4], width: 1.5 })),
-    ],
-    scales: isLog ? { y: logScale } : {},
-    axes: [timeAxis(), (isLog ? logAxis : axis)(say, wider(5.5))],
-    hooks: { draw: [failureMarks(() => (failure ? [{ at: failure.elapsed_s, label: "failed" }] : []))] },
-  }), [elapsed_s, ...columns]);
+  chart.show(
+    [isLog, Boolean(failure)],
+    () => ({
+      series: [
+        {},
+        line(`${channel.group}, ${channel.channel}`, "air", { say, points: {} }),
+        dots("Not judged", "soft", { say }, 4),
+        ...limits.map((end) => line(`${end} ${say(channel[end])}`, "warn", { dash: [8, 4], width: 1.5 })),
+      ],
+      scales: isLog ? { y: logScale } : {},
+      axes: [timeAxis(), (isLog ? logAxis : axis)(say, wider(5.5))],
+      hooks: { draw: [failureMarks(() => (failure ? [{ at: failure.elapsed_s, label: "failed" }] : []))] },
+    }),
+    [elapsed_s, ...columns],
+  );
 }
 
 function facts(run, unit, isRunning, refresh) {
@@ -55,31 +86,55 @@ function facts(run, unit, isRunning, refresh) {
   const flagged = unit.channels.some((channel) => channel.values.includes(null));
   const certificate = { href: link(runPath(run, "/certificate"), { slot: unit.slot }), target: "_blank" };
   return [
-    h(".heading", h("h1", unit.serial), h("span.hint", `slot ${unit.slot}`), badge(stateOfUnit(unit, isRunning))),
+    h(
+      ".heading",
+      h("h1", unit.serial),
+      h("span.hint", `slot ${unit.slot}`),
+      badge(stateOfUnit(unit, isRunning)),
+    ),
     h("p", failure ? failureWords(failure) : !isRunning && unit.reason),
-    found && h("p", `Mechanism: ${found.mechanism || "not known"}.`, found.excluded && " Excluded.", ` ${found.reason} (${found.who})`),
+    Object.entries(unit.limits).map(([search, levels]) =>
+      h("p", h("strong", `${search}: `), limitWords(levels)),
+    ),
+    found &&
+      h(
+        "p",
+        `Mechanism: ${found.mechanism || "not known"}.`,
+        found.excluded && " Excluded.",
+        ` ${found.reason} (${found.who})`,
+      ),
     flagged && h("p.hint", "A break in the line is a reading that was not valid."),
-    unit.channels_left_out > 0 && h("p.hint", `The export has ${counted(unit.channels_left_out, "more channel")}.`),
-    h(".buttons",
+    unit.channels_left_out > 0 &&
+      h("p.hint", `The export has ${counted(unit.channels_left_out, "more channel")}.`),
+    h(
+      ".buttons",
       failure && h("button", { onclick: () => annotate(run, unit).then(refresh) }, "Give the mechanism"),
       !isRunning && h("a.button", certificate, "Certificate"),
-      h("button", { onclick: ({ target }) => target.closest("dialog").close() }, "Close")),
+      h("button", { onclick: ({ target }) => target.closest("dialog").close() }, "Close"),
+    ),
   ];
 }
 
 export async function openUnit(run, slot, isRunning) {
-  const charts = [], head = h("div"), body = h(".histories");
+  const charts = [],
+    head = h("div"),
+    body = h(".histories");
   const fetchUnit = () => get(runPath(run, "/unit"), { slot });
   const draw = (unit) => {
     redraw(head, [unit.verdict, unit.annotation, isRunning()], () => facts(run, unit, isRunning(), load));
     if (!charts.length) charts.push(...unit.channels.map(() => new Chart()));
-    if (!body.children.length) fill(body, charts.map((chart) => chart.element));
+    if (!body.children.length)
+      fill(
+        body,
+        charts.map((chart) => chart.element),
+      );
     unit.channels.forEach((channel, index) => drawChannel(charts[index], channel, unit.failure));
   };
   const load = async () => draw(await fetchUnit());
   const first = await fetchUnit().catch((error) => toast(error.message));
   if (!first) return;
-  const dialog = modal([head, body], "wide"), refresh = paced(load, 0);
+  const dialog = modal([head, body], "wide"),
+    refresh = paced(load, 0);
   const timer = setInterval(() => refresh(isRunning() && Date.now()), 2000);
   dialog.addEventListener("close", () => {
     clearInterval(timer);
