@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import pkgutil
 import sys
 import traceback
 from typing import Annotated
@@ -10,9 +9,17 @@ from typing import Annotated
 import typer
 
 import daq
-from daq.cli import commands
 from daq.cli.common import Exit, print_json
 from daq.errors import InputError, InstrumentError, StationError
+
+
+# In the order of the help.
+_COMMANDS = (
+    *("demo", "profiles", "plan", "check", "run", "control", "resume", "safe", "sim"),
+    *("runs", "report", "export", "annotate"),
+    *("serve", "backup", "sync"),
+    *("fit", "exposure", "propose", "design"),
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,8 +39,8 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Run HASS, HALT and temperature-humidity-bias tests. New here? Try: stressrig demo"""
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    for name in _COMMANDS:
+        importlib.import_module(f"daq.cli.commands.{name}").register(app)
     return app
 
 
