@@ -22,6 +22,7 @@ from daq.runner.run import Run
 _REDRAW_S = 0.25
 _PROGRESS_LINES = 20
 _LAST_WORDS_S = 5.0
+_NONE = "none"
 
 
 class Watcher:
@@ -93,18 +94,37 @@ class Watcher:
         async def answer(failed: list[str]) -> None:
             self._run.answer(self._who, failed)
 
+        judges = prompt["judges"]
         how = (
-            "Serial numbers or slots that FAIL, with commas between (Enter if all pass)"
-            if prompt["judges"]
+            f"Serial numbers or slots that FAIL, with commas between, or {_NONE}"
+            if judges
             else "Press Enter to go on"
         )
         with contextlib.suppress(OSError, RuntimeError):
+            _discard_typing()
             while True:
-                print(f"\a{printable(prompt['text'])}\n{how}: ", end="", file=self._stream, flush=True)
+                print(f"\a{how}: ", end="", file=self._stream, flush=True)
                 if not (line := sys.stdin.readline()):
                     return None
-                failed = [name.strip() for name in line.split(",") if name.strip() and prompt["judges"]]
+                names = [name.strip() for name in line.split(",") if name.strip() and judges]
+                if judges and not names:
+                    continue  # a stray Enter must not pass every unit
+                failed = [] if [name.lower() for name in names] == [_NONE] else names
                 try:
                     return asyncio.run_coroutine_threadsafe(answer(failed), self._loop).result()
                 except InputError as error:
-                    print(error, file=self._stream)
+                    print(printable(str(error)), file=self._stream)
+
+
+def _discard_typing() -> None:
+    """Keys pressed hours ago are no answer."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with contextlib.suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -30,12 +30,21 @@ class Approach:
     transit_humidity: float | None = None
     guarded: bool = False
 
-    def begin(self, target: float | None, humidity: float | None, ramp_s: float, dew_guard: bool) -> None:
-        """Set out from the present setpoints."""
+    def begin(
+        self,
+        target: float | None,
+        humidity: float | None,
+        ramp_s: float,
+        dew_guard: bool,
+        left_over: float | None,
+    ) -> None:
+        """Set out from the present setpoints. `left_over` is the humidity of air that is still damp."""
         before = self.humidity
         self.target, self.target_humidity, self.ramp_left_s = target, humidity, ramp_s
         change = 0.0 if target is None or self.setpoint is None else target - self.setpoint
         self.stage = "heating" if change > 0 else "cooling" if change < 0 else "dwell"
+        if before is None and self.stage == "cooling":
+            before = left_over
         self.guarded = dew_guard and (before is not None or humidity is not None)
         self.phase = "ramp"
         if not self.guarded:
@@ -44,7 +53,7 @@ class Approach:
             self.transit_humidity = None
         else:
             self.transit_humidity = min(before, moisture.DRY_PERCENT if humidity is None else humidity)
-            if self.stage == "cooling" and self.transit_humidity < before:
+            if self.stage == "cooling" and self.transit_humidity < max(before, left_over or 0.0):
                 self.phase = "drying"
         self.humidity = self.transit_humidity
 

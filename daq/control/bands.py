@@ -1,8 +1,10 @@
 """Whether the measured conditions are the ones that a step asked for."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from daq.profile.steps import Tolerance
+from daq.profile.steps import Modulation, Tolerance
 from daq.records import Conditions
 
 _LEAST_GRMS = 1.0
@@ -47,5 +49,28 @@ def voltage_band(target: float, tolerance: Tolerance) -> Band:
     return Band("the supply", "voltage_v", target - width, target + width, "V")
 
 
-def pressure_band(highest: float) -> Band:
-    return Band("the pressure", "pressure_pa", 0.0, highest, "Pa")
+def of_climate(control: str, held: Callable[[str], Any], tolerance: Tolerance) -> list[Band]:
+    """`held` gives a step's key as it stands."""
+    wanted = []
+    if (temperature := held("temperature")) is not None:
+        wanted.append(temperature_band(control, temperature, tolerance))
+    if (humidity := held("humidity")) != "off":
+        wanted.append(humidity_band(humidity, tolerance))
+    return wanted
+
+
+def of_stresses(held: Callable[[str], Any], pressure_below: float | None, tolerance: Tolerance) -> list[Band]:
+    wanted = []
+    if isinstance(vibration := held("vibration"), Modulation):
+        wanted.append(vibration_band(vibration.low, vibration.high, tolerance))
+    elif vibration:
+        wanted.append(vibration_band(vibration, vibration, tolerance))
+    if held("power") is True:
+        wanted.append(voltage_band(held("voltage"), tolerance))
+    if pressure_below:
+        wanted.append(Band("the pressure", "pressure_pa", 0.0, pressure_below, "Pa"))
+    return wanted
+
+
+def first_missed(wanted: Iterable[Band], seen: Conditions) -> str | None:
+    return next((band.explain(seen) for band in wanted if not band.holds(seen)), None)

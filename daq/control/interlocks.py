@@ -71,6 +71,8 @@ class Interlocks:
             self._sensors["product_c"] = "product"
         if watched & {"humidity", "condensation"}:
             self._sensors["humidity_pct"] = "humidity"
+        if any(rule.watch == "vibration" for rule in rig.spec.interlocks):
+            self._sensors["vibration_grms"] = "vibration"
         self._control = f"{control}_c"
         self._unchanged: tuple[float | None, float] = (None, 0.0)
         self.abort: str | None = None

@@ -27,6 +27,7 @@ class LimitSearch:
     """`found[search][slot]` holds levels: `operating`, the last before `failed_at`, and `destruct`."""
 
     found: dict[str, dict[str, Json]] = field(default_factory=dict)
+    faltered: dict[str, list[str]] = field(default_factory=dict)  # by search: slots, in the present level
 
     def begin(self, search: str, working: Working) -> None:
         """A unit that is already failing has no limit to find."""
@@ -41,6 +42,17 @@ class LimitSearch:
 
     def failing(self, search: str, working: Working) -> list[str]:
         return [slot for slot in self.alive(search) if working.get(slot) is False]
+
+    def observe(self, search: str, working: Working) -> None:
+        if failing := self.failing(search, working):
+            self.faltered[search] = sorted({*self.faltered.get(search, ()), *failing})
+
+    def throughout(self, search: str, working: Working) -> Working:
+        """A unit that failed at the cold end of a level has not worked at it, however it is at the hot."""
+        return {**working, **dict.fromkeys(self.faltered.get(search, ()), False)}
+
+    def next_level(self, search: str) -> None:
+        self.faltered.pop(search, None)
 
     def note_level(self, search: str, level: Level, working: Working) -> list[Event]:
         events = []

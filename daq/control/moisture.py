@@ -11,6 +11,8 @@ MARGIN_K = 2.0
 DRY_PERCENT = 20.0
 # Chambers cannot hold a humidity in colder air than this.
 COLDEST_CONTROL_C = 10.0
+# A dew point above this did not come from the room.
+_ROOM_DEW_POINT_C = 25.0
 
 
 def _log_pressure(celsius: float) -> float:
@@ -41,6 +43,13 @@ def dew_margin(seen: Conditions) -> float | None:
     if product is None or seen.air_c is None or seen.humidity_pct is None:
         return None
     return product - dew_point(seen.air_c, seen.humidity_pct)
+
+
+def left_over(seen: Conditions) -> float | None:
+    """The humidity, where the air still holds water that a humidifier put there."""
+    if seen.air_c is None or seen.humidity_pct is None:
+        return None
+    return seen.humidity_pct if dew_point(seen.air_c, seen.humidity_pct) > _ROOM_DEW_POINT_C else None
 
 
 def driest_needed(seen: Conditions, humidity_pct: float) -> float:

@@ -4,63 +4,28 @@ Time that one phase does not use is carried into the next, so a late call makes 
 A dwell counts an interval only when the readings at both of its ends are in band.
 """
 
-import copy
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
-from daq.control import bands
-from daq.control.approach import Approach
+from daq.control import bands, moisture
 from daq.control.demand import SLACK_S, Demand, Pattern, level_at, next_edge
-from daq.control.limit_search import LimitSearch
-from daq.control.stop_rules import Outlook, Progress, Watch, outlook
+from daq.control.loops import Loops
+from daq.control.place import TIMEOUT_S, Place
+from daq.control.stop_rules import Outlook, Progress, Watch
 from daq.control.timeline import AT_START, Schedule, ramp_time
 from daq.profile.describe import describe
 from daq.profile.profile import Profile
-from daq.profile.program import Ask, Do, LevelEnd, Loop, PassEnd, Recovery
-from daq.profile.steps import Modulation, Tolerance, Until
+from daq.profile.program import Ask, Do
+from daq.profile.steps import Tolerance
 from daq.records import Conditions, Event, Json
 from daq.words import span
 
-_TIMEOUT_S = 3600.0
 _SLOWEST_K_PER_S = 1 / 60
-_RECOVERY_K_PER_S = 5 / 60
 
 
 class StepTimeout(Exception):
     """The rig did not reach, or did not get back to, a step's conditions."""
-
-
-@dataclass
-class Place:
-    """All that resume needs. A setting is kept as the index of the step that named it."""
-
-    index: int = 0
-    do_index: int = -1
-    phase: str = "next"  # next, recover, approach, dwell, asking or done
-    elapsed_s: float = 0.0
-    dwelt_s: float = 0.0
-    waited_s: float = 0.0
-    timeout_s: float = _TIMEOUT_S
-    was_in_band: bool = False
-    last_rate: float = _RECOVERY_K_PER_S
-    held: dict[str, int] = field(default_factory=dict)
-    since: dict[str, float] = field(default_factory=dict)
-    outputs: dict[str, bool] = field(default_factory=dict)
-    before_back_off: Json | None = None
-    approach: Approach = field(default_factory=Approach)
-    watches: dict[str, Watch] = field(default_factory=dict)  # by the index of the loop or step
-    limits: LimitSearch = field(default_factory=LimitSearch)
-    stops: list[Json] = field(default_factory=list)
-
-    @classmethod
-    def restore(cls, saved: Json) -> "Place":
-        parts = {
-            "approach": Approach(**saved["approach"]),
-            "watches": {key: Watch(**watch) for key, watch in saved["watches"].items()},
-            "limits": LimitSearch(**saved["limits"]),
-        }
-        return cls(**copy.deepcopy(saved | parts))
 
 
 class Stepper:
@@ -69,7 +34,8 @@ class Stepper:
         self._program = profile.program
         self._progress = progress
         self._fastest = fastest
-        self._loops = {step: str(index) for index, step in enumerate(self._program) if isinstance(step, Loop)}
+        self._loops = Loops(self._program, progress)
+        self._humidifies = any(isinstance(step.humidity, float) for _, step in profile.steps())
         self._events: list[Event] = []
         self.schedule = Schedule(profile, fastest)
         self.place = Place()
@@ -110,6 +76,18 @@ class Stepper:
         return getattr(do.step, key) if isinstance(do, Do) else AT_START[key]
 
     @property
+    def is_humid(self) -> bool:
+        return bool(self.held("humidity") != "off")
+
+    @property
+    def is_following(self) -> bool:
+        """The air has had time to reach the setpoint that the run gave it."""
+        place = self.place
+        if place.approach.setpoint is None or place.phase == "recover":
+            return False
+        return place.approach.stage == "dwell" or self.phase == "ramp"
+
+    @property
     def tolerance(self) -> Tolerance:
         own = self.current.step.tolerance if self.current else None
         general = self._profile.spec.tolerance
@@ -131,6 +109,9 @@ class Stepper:
             levels[key] = setting
         if (ask := self.asking) and ask.kind in ("test", "inspect"):
             levels["power"] = bool(self.held("power"))  # a power cycle must not fail a good unit
+        if place.returning:
+            # A dry product gets its power at once: it may need its own heat to come back into band.
+            levels |= dict.fromkeys(("vibration", "power", "load") if self.is_humid else ("vibration",), 0.0)
         return Demand(
             place.approach.setpoint,
             place.approach.humidity,
@@ -159,12 +140,23 @@ class Stepper:
 
     def recover(self) -> None:
         """After an outage, ramp back from whatever is measured. The dwell keeps the time that it had."""
+        place = self.place
         if self.current and not self.done:
-            self.place.phase, self.place.was_in_band = "recover", False
+            place.returning |= place.approach.stage == "dwell" or self.is_humid
+            place.phase, place.was_in_band = "recover", False
+
+    def ask_later(self) -> None:
+        """Put off what is being asked until the step's conditions are back."""
+        if self.current:
+            self.place.phase = "dwell"
 
     def answer(self) -> None:
         """The runner has done what `asking` asked."""
         self._go_to(self.place.index + 1)
+
+    @property
+    def can_skip(self) -> bool:
+        return self.current is not None and self.place.phase in ("approach", "dwell", "asking")
 
     def skip(self) -> None:
         self._end_dwell() if self.place.phase != "asking" else self.answer()
@@ -173,9 +165,7 @@ class Stepper:
         """Raises StepTimeout."""
         place = self.place
         seconds, place.elapsed_s = max(elapsed_s - place.elapsed_s, 0.0), elapsed_s
-        for key, watch in place.watches.items():
-            if key != str(place.do_index):
-                watch.advance(seconds, self._progress)
+        self._loops.pass_time(place, seconds)
         phases = {
             "next": self._next,
             "recover": self._recover,
@@ -200,15 +190,8 @@ class Stepper:
                 return self._begin(instruction, seconds, seen)
             case Ask():
                 place.phase = "asking"
-            case Loop():
-                self._enter(instruction)
-            case LevelEnd():
-                self._end_level(instruction)
-            case Recovery(loop, level):
-                self._events += place.limits.note_recovery(loop.name, level, self._progress.working())
-                place.index += 1
-            case PassEnd():
-                self._end_pass(instruction)
+            case _:
+                self._events += self._loops.follow(place, instruction)
         return seconds
 
     def _begin(self, do: Do, seconds: float, seen: Conditions) -> float | None:
@@ -232,29 +215,30 @@ class Stepper:
         ramp_s = ramp_time(step, distance, self._fastest)
         if ramp_s and distance > 1:
             place.last_rate = distance / ramp_s
-        self._set_out(ramp_s)
+        self._set_out(ramp_s, seen)
         # The carried time was spent under the last step's conditions, in band or not.
         place.was_in_band = place.was_in_band and self._out_of_band(seen) is None
         self._events.append(Event("step", f"{self.title()}: {describe(step)}", data=self.position()))
         return seconds
 
     def _recover(self, seconds: float, seen: Conditions) -> float | None:
-        approach = self.place.approach
-        if self.held("temperature") is not None:
+        place, approach = self.place, self.place.approach
+        if (target := self.held("temperature")) is not None:
             if (present := self._controlled(seen)) is None:
                 return None
-            approach.setpoint = present
-        if self._distance() > self.tolerance.temperature and self._profile.spec.dew_guard:
-            approach.humidity = None
-        self._set_out(self._distance() / min(self.place.last_rate, self._fastest or math.inf))
+            approach.setpoint = target if abs(target - present) <= self.tolerance.temperature else present
+            if approach.setpoint <= target and self._profile.spec.dew_guard:
+                approach.humidity = None  # it rises again only once the product is known to be warm
+        self._set_out(self._distance() / min(place.last_rate, self._fastest or math.inf), seen)
         return 0.0
 
-    def _set_out(self, ramp_s: float) -> None:
+    def _set_out(self, ramp_s: float, seen: Conditions) -> None:
         place, spec = self.place, self._profile.spec
         own = self.current.step.timeout if self.current else None
-        place.timeout_s = own or spec.timeout or _TIMEOUT_S + self._distance() / _SLOWEST_K_PER_S
-        humidity = None if self.held("humidity") == "off" else self.held("humidity")
-        place.approach.begin(self.held("temperature"), humidity, ramp_s, spec.dew_guard)
+        place.timeout_s = own or spec.timeout or TIMEOUT_S + self._distance() / _SLOWEST_K_PER_S
+        humidity = self.held("humidity") if self.is_humid else None
+        left_over = moisture.left_over(seen) if self._humidifies else None
+        place.approach.begin(self.held("temperature"), humidity, ramp_s, spec.dew_guard, left_over)
         place.phase, place.waited_s = "approach", 0.0
 
     def _approach(self, seconds: float, seen: Conditions) -> float | None:
@@ -279,6 +263,8 @@ class Stepper:
         assert self.current is not None
         step = self.current.step
         problem = self._out_of_band(seen)
+        if place.returning and not (step.guaranteed and bands.first_missed(self._climate(), seen)):
+            place.returning = False
         counted = seconds if place.was_in_band and problem is None else 0.0
         if problem and place.was_in_band and place.dwelt_s:
             self._events.append(
@@ -300,7 +286,9 @@ class Stepper:
             key = str(place.do_index)
             watch = place.watches[key] = place.watches.get(key) or Watch.begin(step.until, self._progress)
             watch.advance(used, self._progress)
-            over = self._stops(self.title(), step.until, watch, at_most=over)
+            if stop := self._loops.stop(place, self.title(), step.until, watch, at_most=over):
+                self._events.append(stop)
+                over = True
         if not over:
             return None
         self._end_dwell()
@@ -329,67 +317,14 @@ class Stepper:
         target, setpoint = self.held("temperature"), self.place.approach.setpoint
         return 0.0 if target is None or setpoint is None else float(abs(target - setpoint))
 
+    def _climate(self) -> list[bands.Band]:
+        return bands.of_climate(self._profile.spec.control, self.held, self.tolerance)
+
     def _out_of_band(self, seen: Conditions) -> str | None:
         if self.current is None or not (step := self.current.step).guaranteed:
             return None
-        tolerance, wanted = self.tolerance, []
-        if (temperature := self.held("temperature")) is not None:
-            wanted.append(bands.temperature_band(self._profile.spec.control, temperature, tolerance))
-        if (humidity := self.held("humidity")) != "off":
-            wanted.append(bands.humidity_band(humidity, tolerance))
-        if isinstance(vibration := self.held("vibration"), Modulation):
-            wanted.append(bands.vibration_band(vibration.low, vibration.high, tolerance))
-        elif vibration:
-            wanted.append(bands.vibration_band(vibration, vibration, tolerance))
-        if self.held("power") is True:
-            wanted.append(bands.voltage_band(self.held("voltage"), tolerance))
-        if step.pressure_below:
-            wanted.append(bands.pressure_band(step.pressure_below))
-        return next((band.explain(seen) for band in wanted if not band.holds(seen)), None)
-
-    def _enter(self, loop: Loop) -> None:
-        place = self.place
-        place.watches[self._loops[loop]] = Watch.begin(loop.until, self._progress)
-        if loop.finds_limits:
-            place.limits.begin(loop.name, self._progress.working())
-        place.index += 1
-
-    def _end_level(self, end: LevelEnd) -> None:
-        limits, working = self.place.limits, self._progress.working()
-        self._events += limits.note_level(end.loop.name, end.level, working)
-        self.place.index += 1 + (0 if limits.failing(end.loop.name, working) else end.back_off_length)
-
-    def _end_pass(self, end: PassEnd) -> None:
-        place, loop = self.place, end.loop
-        watch = place.watches[self._loops[loop]]
-        over = end.last
-        if loop.finds_limits:
-            # A unit that failed in an earlier search and recovered can fail anew in this one.
-            watch.failures = place.limits.count(loop.name, "failed_at")
-            watch.destroyed = place.limits.count(loop.name, "destruct")
-            over |= bool(watch.destroyed) and not place.limits.alive(loop.name)
-        if loop.until:
-            over = self._stops(loop.name, loop.until, watch, at_most=over)
-        if over:
-            del place.watches[self._loops[loop]]
-            place.before_back_off = None
-        place.index = loop.end if over else place.index + 1
-
-    def _stops(self, name: str, until: Until, watch: Watch, *, at_most: bool) -> bool:
-        found = outlook(until, watch, self._progress, self.place.elapsed_s)
-        if found.met or at_most:
-            stop = {"name": name, "rule": found.rule, "met": found.met, "note": found.note}
-            self.place.stops = [*self.place.stops[-99:], stop]
-            how = "ends by its rule" if found.met else "ran to its maximum without meeting its rule"
-            self._events.append(
-                Event(
-                    "stop-rule",
-                    f"{name} {how}: {found.note}",
-                    "info" if found.met or found.counts_failures else "warning",
-                    stop,
-                )
-            )
-        return found.met or at_most
+        others = bands.of_stresses(self.held, step.pressure_below, self.tolerance)
+        return bands.first_missed([*self._climate(), *others], seen)
 
     def title(self) -> str:
         if (do := self.current) is None:
@@ -415,10 +350,6 @@ class Stepper:
         if self.current and place.index == place.do_index:
             left += place.approach.ramp_left_s + self.current.step.dwell - place.dwelt_s
         innermost = None
-        for key, watch in place.watches.items():
-            owner = self._program[int(key)]
-            until, end = (owner.until, owner.end) if isinstance(owner, Loop) else (None, int(key) + 1)
-            if until := owner.step.until if isinstance(owner, Do) else until:
-                innermost = outlook(until, watch, self._progress, place.elapsed_s)
-                left = min(left, self.schedule.left_from(end) + innermost.to_go_s)
+        for end, innermost in self._loops.outlooks(place):
+            left = min(left, self.schedule.left_from(end) + innermost.to_go_s)
         return max(left, 0.0), innermost

@@ -7,6 +7,7 @@ from daq.profile.criteria import check_criteria, needs_power
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
 from daq.profile.steps import Levels, LoadCycle, Modulation, PowerCycle, Step
+from drivers.scpi.command_table import PowerSettings
 from drivers.settings.spec import Where, unknown
 
 # A step's key: the instrument that it needs, and its unit in messages.
@@ -35,6 +36,7 @@ def check_match(profile: Profile, rig: Rig) -> None:
         raise rig.source.error(
             ("limits",), "a chamber needs limits; add limits: {temperature: [-60 C, 150 C]}"
         )
+    _check_watchdogs(rig)
     if profile.spec.control == "product":
         if not rig.senses_product:
             raise source.error(
@@ -45,6 +47,19 @@ def check_match(profile: Profile, rig: Rig) -> None:
     for where, step in profile.steps():
         for key, problem in _problems(step, rig):
             raise source.error((*where, *key), problem)
+
+
+def _check_watchdogs(rig: Rig) -> None:
+    """Only the tick's readings feed a watchdog, and one of them may fail."""
+    for name, wired in rig.instruments.items():
+        if isinstance(settings := wired.settings, PowerSettings) and settings.table.arm_watchdog:
+            watchdog_s, tick_s = settings.blanks().get("watchdog"), rig.spec.tick
+            if watchdog_s and 2 * tick_s >= watchdog_s:
+                raise rig.source.error(
+                    ("tick",) if "tick" in rig.source.data else ("instruments", name, "watchdog"),
+                    f"a tick of {tick_s:g} s is too slow for the {name}'s watchdog of {watchdog_s:g} s, "
+                    "which would cut the output; make the watchdog more than twice the tick",
+                )
 
 
 def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:

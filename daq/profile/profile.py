@@ -92,6 +92,11 @@ def _check_stop_rules(profile: Profile) -> None:
             raise profile.source.error(
                 (*where, "back_off"), "a back-off is one plain step; remove its levels or until"
             )
+        for key in ("power", "judge"):
+            if item.back_off and getattr(item.back_off, key) is False:
+                raise profile.source.error(
+                    (*where, "back_off", key), f"no unit could be seen to recover with {key} off; remove it"
+                )
         if (until := item.until) is None:
             continue
         at = (*where, "until")
@@ -115,11 +120,12 @@ def _check_order(profile: Profile) -> None:
     """Nothing may run at a level that the instrument happens to hold from before."""
     has_voltage = has_temperature = False
     for where, step in profile.steps():
-        has_voltage |= step.voltage is not None
-        has_temperature |= step.temperature is not None
-        if step.power and not has_voltage:
+        if step.power and not has_voltage and step.voltage is None:
             raise profile.source.error(
                 (*where, "power"), "power comes on with no voltage set; add one, like voltage: 48 V"
             )
-        if isinstance(step.humidity, float) and not has_temperature:
+        if isinstance(step.humidity, float) and not has_temperature and step.temperature is None:
             raise profile.source.error((*where, "humidity"), "humidity is set with no temperature; add one")
+        if where[-1] != "back_off":  # which may never run
+            has_voltage |= step.voltage is not None
+            has_temperature |= step.temperature is not None

@@ -1,5 +1,6 @@
 """A profile's nested steps laid out as one flat list, so that a place in a run is a single index."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -80,6 +81,7 @@ class _Layout:
     source: Source
     program: list[Instruction] = field(default_factory=list)
     steps: int = 0
+    searches: Counter[str] = field(default_factory=Counter)
 
     def size(self, items: Sequence[Step | Repeat], above: Where, depth: int, levelled: bool = False) -> int:
         """Counted before anything is laid out, so that a profile past a limit is refused at once."""
@@ -137,9 +139,12 @@ class _Layout:
         self.program.append(Do(step, where, step.name or name, self.steps, cycle, backing_off))
         if step.scan:
             self.program.append(SCAN)
-        for kind, text in (("test", step.test), ("prompt", step.prompt), ("inspect", step.inspect)):
-            if text:
-                self.program.append(Ask(kind, text))
+        self.program += _asks(step)
+
+    def own_name(self, search: str) -> str:
+        """Limits are kept by name, so a second search must not take the first's."""
+        self.searches[search] += 1
+        return search if (nth := self.searches[search]) == 1 else self.own_name(f"{search} ({nth})")
 
     def add_loop(self, item: Step | Repeat, where: Where, name: str) -> None:
         body = item.steps if isinstance(item, Repeat) else [item]
@@ -147,6 +152,8 @@ class _Layout:
         passes = count or self.passes(body, where)
         line = self.source.lines.get(where, 1)
         loop = Loop(name or f"line {line}", item.until, finds_limits=count is None or bool(item.back_off))
+        if loop.finds_limits:
+            loop.name = self.own_name(loop.name)
         watched = bool(loop.until or loop.finds_limits)
         if watched:
             self.program.append(loop)
@@ -157,20 +164,29 @@ class _Layout:
                 self.add_step(item.at_level(index).model_copy(update={"until": None}), where, name, index + 1)
             if loop.finds_limits:
                 level = {"cycles": index + 1.0} if count else _level(body, index)
-                self.add_level_end(loop, level, item.back_off, where, index + 1)
+                self.add_level_end(loop, level, item, where, index + 1)
             if watched:
                 self.program.append(PassEnd(loop, last=index == passes - 1))
         loop.end = len(self.program)
 
     def add_level_end(
-        self, loop: Loop, level: dict[str, float], back_off: Step | None, where: Where, cycle: int
+        self, loop: Loop, level: dict[str, float], item: Step | Repeat, where: Where, cycle: int
     ) -> None:
         self.program.append(SCAN)
         at = len(self.program)
-        if back_off:
+        if back_off := item.back_off:
             self.add_step(back_off, (*where, "back_off"), f"{loop.name}: back off", cycle, backing_off=True)
+            # Only what found a unit failing can show that it has recovered.
+            steps = [step for _, step in written_steps([item]) if isinstance(step, Step)]
+            judging = dict.fromkeys(ask for step in steps for ask in _asks(step) if ask.kind != "prompt")
+            self.program += [ask for ask in judging if ask not in _asks(back_off)]
             self.program += [SCAN, Recovery(loop, level)]
         self.program.insert(at, LevelEnd(loop, level, len(self.program) - at))
+
+
+def _asks(step: Step) -> list[Ask]:
+    named = (("test", step.test), ("prompt", step.prompt), ("inspect", step.inspect))
+    return [Ask(kind, text) for kind, text in named if text]
 
 
 def _level(body: Sequence[Step | Repeat], index: int) -> dict[str, float]:

@@ -36,6 +36,8 @@ class Asks:
         self._tester: Tester | None = None
         self._job: asyncio.Task[TestResult] | None = None
         self._supply_changes = 0
+        self._interrupted = False
+        self._ended_at: float | None = None
 
     @property
     def prompt(self) -> Json | None:
@@ -74,11 +76,17 @@ class Asks:
             )
         return True
 
+    def _is_as_wanted(self, supply: PowerActuator) -> bool:
+        if not self._stepper.held("power"):
+            return supply.applied.get("output") is False
+        is_steady = supply.steady_for(_POWER_UP_S, self._bench.clock.now())
+        return is_steady and supply.applied.get("level") == self._stepper.held("voltage")
+
     def _begin_test(self, name: str, seen: Conditions) -> bool:
         supply, clock, rig = self._supply, self._bench.clock, self._bench.rig
-        if supply and self._stepper.held("power") and not supply.steady_for(_POWER_UP_S, clock.now()):
+        if supply and not self._is_as_wanted(supply):
             return False
-        self._supply_changes = supply.changes if supply else 0
+        self._supply_changes, self._interrupted = supply.changes if supply else 0, False
         about = {
             "RUN": self._journal.writer.run_id,
             "STEP": seen.step,
@@ -94,12 +102,14 @@ class Asks:
         return True
 
     def _end_test(self, ask: Ask, result: TestResult, seen: Conditions) -> bool:
-        self._job = self._tester = None
-        if self._supply and self._supply.changes != self._supply_changes:
-            self._begun = None
-            self._journal.add(
-                Event("test", f"{ask.text} will be run again, as power changed during it", "warning")
-            )
+        if self._ended_at is None:
+            self._ended_at = self._bench.clock.now()
+        if self._supply and False in result.passed.values() and self._supply.read_at <= self._ended_at:
+            return False  # a failure stands only once the supply is seen to have stayed on
+        self._job = self._tester = self._ended_at = None
+        if self._interrupted or (self._supply and self._supply.changes != self._supply_changes):
+            self._begun, why = None, "the run stood still" if self._interrupted else "power changed"
+            self._journal.add(Event("test", f"{ask.text} will be run again, as {why} during it", "warning"))
             return False
         self._record(ask.text, result, seen)
         return self._done()
@@ -139,8 +149,15 @@ class Asks:
             self._record("inspection", result, seen)
         self._done()
 
+    def interrupt(self) -> None:
+        """A pause or a hold takes stresses away, so a scan or a test is made again once they are back."""
+        if (ask := self._stepper.asking) and ask.kind in ("scan", "test"):
+            self._stepper.ask_later()
+            self._interrupted = True
+            self._begun = self._begun if self._job else None  # a test under way is left to finish
+
     def cancel(self) -> None:
         """Whatever was under way begins again when it is next served."""
         if self._tester:
             self._tester.stop()
-        self._begun = self._tester = self._job = None
+        self._begun = self._tester = self._job = self._ended_at = None

@@ -16,12 +16,16 @@ from daq.profile.rig import Rig, Wired
 from drivers.links.address import parse_address
 
 GUARD = "the guard of a run that died"
+STARTING = "a run that is starting"
+_UNNAMED = "another run"
 
 
 def _folder() -> Path:
-    shared = Path(os.environ.get("PROGRAMDATA") or "/run/lock")
-    base = shared if os.access(shared, os.W_OK) else Path(tempfile.gettempdir())
-    folder = Path(os.environ.get("STRESSRIG_LOCKS") or base / "stressrig-locks")
+    shared = Path(os.environ.get("PROGRAMDATA") or "/run/lock") / "stressrig-locks"
+    # Where only root may write in /run/lock, the deployment has made our folder there.
+    usable = os.access(shared if shared.exists() else shared.parent, os.W_OK)
+    default = shared if usable else Path(tempfile.gettempdir()) / shared.name
+    folder = Path(os.environ.get("STRESSRIG_LOCKS") or default)
     with contextlib.suppress(FileExistsError):
         folder.mkdir(parents=True)
         folder.chmod(0o777)  # a service and an operator are different users
@@ -62,13 +66,17 @@ class Claim:
         ]
         self.holder = ""  # who was in the way
 
+    @property
+    def is_held_by_a_run(self) -> bool:
+        return self.holder in (STARTING, _UNNAMED) or self.holder.startswith("run ")
+
     def take(self, holder: str) -> bool:
         for stem, lock in zip(self._stems, self._locks, strict=True):
             try:
                 lock.acquire(blocking=False)
             except Timeout:
                 self.release()
-                self.holder = "another run"
+                self.holder = _UNNAMED
                 with contextlib.suppress(OSError):
                     self.holder = stem.with_suffix(".holder").read_text("utf-8", "replace")[:200]
                 return False

@@ -17,8 +17,13 @@ class Ending:
     reason: str
 
     @property
+    def is_final(self) -> bool:
+        """Cut short for good, even if the process dies before it can store the end."""
+        return self.by in ("operator", "outage")
+
+    @property
     def resumable(self) -> bool:
-        return self.by not in ("completion", "operator", "outage")
+        return self.by != "completion" and not self.is_final
 
 
 @dataclass(frozen=True)
@@ -59,15 +64,15 @@ def outcome_of(ending: Ending, units: Sequence[UnitResult], is_safe: bool) -> tu
     return "passed", f"every unit passed ({len(units)})" if units else "finished, with no units to judge"
 
 
-def proof_of_screen(profile: Profile, outcome: Outcome, equivalent_hours: Json) -> Json:
+def proof_of_screen(profile: Profile, outcome: Outcome, units: int, equivalent_hours: Json) -> Json:
     """By Miner's rule, units that survive n screens lose at most 1/n of their life to one."""
     screens, life_s = profile.proof, profile.spec.service_life
-    complete = outcome in ("passed", "failed")
+    complete, proven = outcome in ("passed", "failed"), outcome == "passed" and units > 0
     per_screen = {name: hours / screens for name, hours in equivalent_hours.items()} if complete else {}
     return {
         "screens": screens,
-        "proven": outcome == "passed",
-        "life_used_at_most": 1 / screens if outcome == "passed" else None,
+        "proven": proven,
+        "life_used_at_most": 1 / screens if proven else None,
         "equivalent_hours_per_screen": per_screen,
         "share_of_service_life": {name: hours * 3600 / life_s for name, hours in per_screen.items()}
         if life_s

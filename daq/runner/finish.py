@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 
 from daq.errors import StationError
 from daq.records import Event, Json, Snapshot
@@ -50,13 +51,13 @@ async def _end(run: Run, retry_for_s: float) -> Result:
         _record(run, Snapshot("run", run.status()))
     finally:
         steps = await make_safe(run.bench, retry_for_s, tell)
-    for scan, events in run.scans.collect():
-        run.findings.add_scan(scan)
-        run.journal.add(*events)
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(_WIND_DOWN_S):
             await run.scans.stop()
             await run.plant.settle()
+    for scan, events in run.scans.collect():
+        run.findings.add_scan(scan)
+        run.journal.add(*events)
     return await _conclude(run, steps, duration_s)
 
 
@@ -65,6 +66,19 @@ def _record(run: Run, body: Event | Snapshot) -> None:
     with contextlib.suppress(Exception):
         run.journal.add(body)
         run.commit()
+
+
+def _counts(run: Run) -> Json:
+    late_s = sorted(run.lateness_s) or [0.0]
+    late_ms_99 = round(max(late_s[math.ceil(0.99 * len(late_s)) - 1], 0.0) * 1000, 3)
+    return {
+        "power_cycles": run.tally.power_cycles,
+        "load_cycles": run.tally.load_cycles,
+        "outages": run.tally.outages,
+        "outage_h": run.tally.outage_s / 3600,
+        "ticks": {"missed": run.missed_ticks, "late_ms_99": late_ms_99},
+        "stops": run.stepper.place.stops,
+    }
 
 
 async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Result:
@@ -98,14 +112,10 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         "hazard": hazard,
         "safe": not failed,
         "unsafe": [str(step) for step in failed],
-        "power_cycles": run.tally.power_cycles,
-        "load_cycles": run.tally.load_cycles,
-        "outages": run.tally.outages,
-        "outage_h": run.tally.outage_s / 3600,
-        "stops": run.stepper.place.stops,
+        **_counts(run),
     }
     if run.profile.proof > 1:
-        summary["proof"] = proof_of_screen(run.profile, outcome, exposure["equivalent_hours"])
+        summary["proof"] = proof_of_screen(run.profile, outcome, len(units), exposure["equivalent_hours"])
     verdicts = [unit.verdict for unit in units]
     counts = {"total": len(units)} | {
         verdict: verdicts.count(verdict) for verdict in ("pass", "fail", "incomplete")

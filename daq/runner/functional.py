@@ -15,6 +15,7 @@ import psutil
 from daq.profile.rig import FunctionalTest
 
 _MOST_OUTPUT = 1 << 20
+_SECRETS = ("STRESSRIG_MQTT_PASSWORD", "STRESSRIG_MQTT", "STRESSRIG_TOKEN", "STRESSRIG_SYNC")
 _BY_STATUS = {0: True, 1: False}
 
 
@@ -30,7 +31,8 @@ class Tester:
     def __init__(self, test: FunctionalTest, folder: Path, environment: Mapping[str, str]) -> None:
         self._test, self._folder = test, folder
         self._environment = {**os.environ, **environment}
-        self._environment.pop("STRESSRIG_MQTT_PASSWORD", None)
+        for secret in _SECRETS:  # a test's last words are stored
+            self._environment.pop(secret, None)
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False

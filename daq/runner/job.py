@@ -71,11 +71,14 @@ def prepare_resume(
         raise InputError(f"run {run.id} is still running")
     if not run.resumable:
         raise InputError(f"run {run.id} has ended ({run.status}), so there is nothing to resume")
-    header, proof = run.header, store.state(run.id).get("options", {}).get("proof", 1)
+    header, state = run.header, store.state(run.id)
+    safe = f"The rig may still be live: stressrig safe --rig {header.rig_path}"
+    if ended := state.get("run", {}).get("ended"):
+        raise InputError(f"run {run.id} was ending for good when it stopped ({ended}). {safe}")
+    proof = state.get("options", {}).get("proof", 1)
     profile = profile_from(Source.parse(header.profile_text, header.profile_path), proof)
     rig = rig_from(Source.parse(header.rig_text, header.rig_path))
     if header.seed is None:
-        safe = f"The rig may still be live: stressrig safe --rig {header.rig_path}"
         rig = _same_rig(rig, rig_file, safe)
         if (outage_s := (now - run.updated).total_seconds()) > (allowed := profile.spec.max_outage):
             raise InputError(

@@ -40,7 +40,7 @@ class Mailbox:
                     path.unlink()
 
     def serve(self, actions: Mapping[str, Callable[[str], None]]) -> None:
-        with contextlib.suppress(OSError, ValueError, KeyError):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             for request in sorted(self._folder.glob(f"{self._run_id}.*.request")):
                 text = request.read_text("utf-8")
                 request.unlink()

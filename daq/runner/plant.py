@@ -18,7 +18,7 @@ from drivers.roles import Chamber, PowerStage, Table
 
 Reading = TypeVar("Reading")
 
-# How long a round of readings is waited for. After that the late ones count for the next round.
+# How long a round of readings is waited for. After that the run goes on without the late ones.
 _ROUND_S = 0.25
 _FRESH_S = 10.0
 _SUPPLY_RISE_S = 2.0
@@ -62,10 +62,10 @@ class Plant:
 
     def poll_power_if_switched(self) -> bool:
         """After an edge, read the supply and the load again, so that the edge is on record."""
-        if self._round is None and self._changes() != self._changes_polled and self._idle(self._power):
-            self._open_round(self._power)
-            return True
-        return False
+        if self._changes() == self._changes_polled or not self._idle(self._power):
+            return False
+        self._open_round(self._power)  # in place of one that still waits for a slow instrument
+        return True
 
     def _changes(self) -> int:
         return sum(stage.changes for stage in self._power)
@@ -83,6 +83,16 @@ class Plant:
             return False
         self._round, self._round_ends = None, math.inf
         return True
+
+    @property
+    def newest_reading_at(self) -> float:
+        return max((actuator.read_at for actuator in self._all), default=-math.inf)
+
+    @property
+    def has_looked(self) -> bool:
+        """Every role has been read, and every sensor tried, since the start or the last sleep."""
+        tried = all(s.read_at > -math.inf or s.trouble(self._fresh_s) for s in self._sensors.values())
+        return tried and all(role.read_at > -math.inf for role in self._roles)
 
     @property
     def deadline(self) -> float:
@@ -106,6 +116,8 @@ class Plant:
         """No further setting is made. One under way is ahead of the safe state in its instrument's queue."""
         for actuator in self._all:
             actuator.stopped = True
+        for stage in self._power:
+            stage.changes += 1  # so a scan under way is not judged through the safe state
 
     async def settle(self) -> None:
         await self._clock.join([actuator.job for actuator in self._all if actuator.job])
@@ -151,7 +163,7 @@ class Plant:
     def situation(self, *, following: bool, wants_power: bool) -> Situation:
         chamber, table = self._fresh(self.chamber), self._fresh(self.table)
         return Situation(
-            air_setpoint=chamber.setpoint if chamber else None,
+            air_setpoint=self.chamber.applied.get("temperature") if self.chamber else None,
             following=following,
             wants_power=wants_power,
             inputs=chamber.inputs if chamber else {},
@@ -164,10 +176,12 @@ class Plant:
         """Since when on the clock, and why, each role has not been working."""
         return {role.name: trouble for role in self._roles if (trouble := role.trouble(self._fresh_s))}
 
-    def sagging(self, tolerance: Tolerance) -> tuple[float, str] | None:
+    def sagging(self, tolerance: Tolerance, *, wanted: bool) -> tuple[float, str] | None:
         """The supply is on but off its voltage, as in current limit. It stands while power is cycled off."""
         supply = self.supply
-        if supply and supply.reading and supply.steady_for(_SUPPLY_RISE_S, supply.read_at):
+        if not wanted:
+            self._sagging = None
+        elif supply and supply.reading and supply.steady_for(_SUPPLY_RISE_S, supply.read_at):
             band = bands.voltage_band(supply.applied["level"], tolerance)
             seen = Conditions(voltage_v=supply.reading.voltage)
             since = self._sagging[0] if self._sagging else supply.read_at

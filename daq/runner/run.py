@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
 from daq.control.demand import SLACK_S, Demand
-from daq.control.interlocks import Interlocks
+from daq.control.place import Place
 from daq.control.product_loop import ProductLoop
-from daq.control.stepper import Place, Stepper, StepTimeout
+from daq.control.stepper import Stepper, StepTimeout
 from daq.errors import InputError
 from daq.profile.profile import Profile
 from daq.records import Conditions, Event, Json, Record
@@ -20,11 +20,12 @@ from daq.runner.bench import Bench
 from daq.runner.clock import Bell
 from daq.runner.ending import Ending
 from daq.runner.findings import Findings
-from daq.runner.holds import LinkWatch
 from daq.runner.journal import Journal
 from daq.runner.plant import Plant
 from daq.runner.recorder import Recorder
-from daq.runner.scans import Moment, Scans
+from daq.runner.scan_taker import Moment
+from daq.runner.scans import Scans
+from daq.runner.supervisor import Supervisor
 from daq.store import RunWriter
 from daq.words import span
 
@@ -71,16 +72,13 @@ class Run:
         self._loop = None
         if spec.control == "product" and not cascade and rig.spec.limits.temperature:
             self._loop = ProductLoop(rig.spec.product_control, rig.spec.limits.temperature, rig.spec.tick)
-        self._interlocks = Interlocks(rig, spec.control)
-        self._links = LinkWatch(rig.spec.links)
-        self._meters = LinkWatch(rig.spec.links, stops_run=rig.spec.links.meters == "hold")
-        self._supply = LinkWatch(rig.spec.links, "voltage")
+        self._supervisor = Supervisor(bench, spec.control, self.stepper, self.plant, self.scans)
         self._bell = Bell()
         self._demand = Demand()
         self._next_tick_s = journal.elapsed()
         self._slept_s = self.clock.slept()
         self._has_read = False
-        self._is_running = False
+        self._is_running = self._was_cut = False
 
     # What people can do to it
 
@@ -109,16 +107,18 @@ class Run:
         self.tally.paused_by = None
 
     def skip(self, who: str) -> None:
-        if self.stepper.current is None or self.stepper.done:
-            raise InputError("there is no step to skip")
+        if not self.stepper.can_skip:
+            raise InputError("no step is under way, so there is none to skip")
         self._acted("skip", who, f"skipped {self.stepper.title()}")
         self.tally.skipped.append(f"{who} skipped {self.stepper.title()}")
         self.asks.cancel()
         self.stepper.skip()
+        self._is_running = False  # the time since the last turn is not the next step's
 
     def answer(self, who: str, failed: Collection[str] = ()) -> None:
         self._require_live()
         self.asks.answer(who, failed, self.seen)
+        self._is_running = False  # as in skip
         self._wake()
 
     def note(self, who: str, text: str, kind: str = "note") -> None:
@@ -140,7 +140,7 @@ class Run:
 
     @property
     def holds(self) -> list[str]:
-        return [*self._interlocks.holds, *self._links.holds, *self._meters.holds, *self._supply.holds]
+        return self._supervisor.holds
 
     def status(self) -> Json:
         """The `run` topic."""
@@ -178,6 +178,7 @@ class Run:
                 "stepper": self.stepper.state(),
                 "exposure": self.findings.exposure.state(),
                 "tally": asdict(self.tally),
+                "ended": self.ending.reason if self.ending and self.ending.is_final else None,
             }
             self.journal.save("run", state | {"air_offset": self._loop.offset if self._loop else 0.0})
         self.journal.commit()
@@ -201,6 +202,10 @@ class Run:
         self.recorder.gap(position["step"], position["cycle"])
         message = f"{how} at {self.stepper.title()}, after a gap of {span(seconds)} that earns no credit"
         self.journal.add(Event("gap", message, "warning", {"gap_s": seconds, **position}))
+        self._recover()
+
+    def _recover(self) -> None:
+        self._is_running = False
         self.stepper.idle(self.journal.elapsed())
         self.stepper.recover()
         self.asks.cancel()
@@ -265,6 +270,8 @@ class Run:
         if not self._has_read:
             return math.inf
         self._observe(now, fresh)
+        if self.ending is None and not (self.plant.has_looked or self.holds):
+            return math.inf  # nothing is switched on before the interlocks can see
         if self.ending is None:
             self._decide(now, fresh)
         if self.ending:
@@ -301,47 +308,44 @@ class Run:
     def _observe(self, now: float, fresh: bool) -> None:
         """Take in the readings, and hold or end the run where they call for it."""
         self._look(self._demand)
-        clock_s, stepper = self.clock.now(), self.stepper
-        events = self.plant.review()
-        if fresh:
-            following = stepper.place.approach.stage == "dwell" or stepper.phase == "ramp"
-            situation = self.plant.situation(following=following, wants_power=bool(stepper.held("power")))
-            events += self._interlocks.check(now, self.seen, situation)
-        sagging = self.plant.sagging(stepper.tolerance) if stepper.held("power") else None
-        events += self._links.check(clock_s, self.plant.troubles())
-        events += self._meters.check(clock_s, self.scans.troubles())
-        events += self._supply.check(clock_s, {"supply": sagging} if sagging else {})
-        self.journal.add(*events)
-        if self._interlocks.abort:
-            self.stop(Ending("interlock", f"interlock: {self._interlocks.abort}"))
-        for fault in (
-            self.plant.abort,
-            self._links.abort,
-            self._meters.abort,
-            self._supply.abort,
-            self.writer.failure,
-        ):
-            if fault:
-                self.stop(Ending("fault", str(fault)))
+        self.journal.add(*self._supervisor.check_instruments())
+        self._check_interlocks(now, fresh)
+        if self.writer.failure:
+            self.stop(Ending("fault", str(self.writer.failure)))
+
+    def _check_interlocks(self, now: float, fresh: bool) -> None:
+        self.journal.add(*self._supervisor.check_interlocks(now, self.seen, fresh=fresh))
+        if ending := self._supervisor.ending:
+            self.stop(ending)
 
     def _decide(self, now: float, fresh: bool) -> None:
+        self._step(now)
+        if self.stepper.done:
+            self.stop(Ending("completion", "the profile ran to its end"))
+        self._check_interlocks(now, fresh=False)
+        if self.ending:
+            return
+        demand = self.stepper.demand(now)
+        if self._supervisor.cuts_power:
+            demand = replace(demand, vibration=0.0, power=False, load=0.0)
+        elif not self._is_running:
+            demand = replace(demand, vibration=0.0)
+        self._apply(demand, fresh)
+
+    def _step(self, now: float) -> None:
         stepper, paused = self.stepper, self.tally.paused_by is not None
+        was_cut, self._was_cut = self._was_cut, self._supervisor.cuts_power
+        if was_cut and not self._was_cut and stepper.is_humid and not self.asks.prompt:
+            self._recover()  # the product may have cooled meanwhile
         was_running, self._is_running = self._is_running, not (paused or self.holds)
         if not (was_running and self._is_running):
             stepper.idle(now)
+            self.asks.interrupt()
         while self._is_running:
             self.journal.add(*stepper.advance(now, self.seen))
             if not self.asks.serve(self.seen):
                 break
         self.clock.waits_for_operator = paused or self.asks.prompt is not None
-        if stepper.done:
-            return self.stop(Ending("completion", "the profile ran to its end"))
-        demand = stepper.demand(now)
-        if self._interlocks.holds or self._links.holds:
-            demand = replace(demand, vibration=0.0, power=False, load=0.0)
-        elif not self._is_running:
-            demand = replace(demand, vibration=0.0)
-        return self._apply(demand, fresh)
 
     def _apply(self, demand: Demand, fresh: bool) -> None:
         before, self._demand = self._demand, demand

@@ -10,7 +10,7 @@ from daq.profile.rig import Rig
 from daq.records import Event
 from daq.runner.awake import awake
 from daq.runner.bench import Bench, open_bench
-from daq.runner.claim import GUARD, Claim
+from daq.runner.claim import GUARD, STARTING, Claim
 from daq.runner.clock import Clock, VirtualClock
 from daq.runner.ending import Ending, Result
 from daq.runner.finish import execute
@@ -109,7 +109,7 @@ async def open_session(job: Job, store: Store, floor: Store | None = None) -> As
 
 async def _claim(rig: Rig) -> Claim:
     claim, deadline = Claim(rig), asyncio.get_running_loop().time() + _LOCK_WAIT_S
-    while not claim.take("a run that is starting"):
+    while not claim.take(STARTING):
         if claim.holder != GUARD or asyncio.get_running_loop().time() > deadline:
             fix = "wait for it, or end it with stressrig safe"
             raise InputError(f"this rig is in use by {claim.holder}; {fix}", file=rig.source.name)

@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.control.stepper import Place, Stepper, StepTimeout
+from daq.control.place import Place
+from daq.control.stepper import Stepper, StepTimeout
+from daq.errors import InputError
 from daq.records import Conditions
 from tests.support.running import profile_of
 
@@ -159,9 +161,8 @@ def test_a_one_second_power_cycle_keeps_its_edges_under_a_coarse_tick():
 def test_cycling_keeps_to_its_chosen_ramps_and_dwells():
     power = "voltage: 5 V, power: {on_for: 5 s, off_for: 5 s, during: [heating]}"
     load = "load: {high: 3 A, low: 1 A, on_for: 10 s, off_for: 10 s, during: dwell}"
-    rig = Ideal(
-        f"[{{temperature: 85 C, ramp: 1 min, dwell: 1 min, {power}, {load}}}, {{temperature: 0 C, ramp: 1 min}}]"
-    )
+    hot = f"{{temperature: 85 C, ramp: 1 min, dwell: 1 min, {power}, {load}}}"
+    rig = Ideal(f"[{hot}, {{temperature: 0 C, ramp: 1 min}}]")
     rig.run()
     assert [time for time, on in rig.edges("power") if on and time < 180] == [0, 10, 20, 30, 40, 50]
     assert [time for time, amps in rig.edges("load") if amps == 3 and time < 180] == [60, 80, 100]
@@ -305,3 +306,52 @@ def test_step_stress_until_a_failure_backs_off_and_stays_there():
     rig = Ideal(f"[{{{LADDER}, {BACK_OFF}, until: {{failures: 1}}}}, {{dwell: 1 min}}]", JUDGED)
     rig.run(distort=with_limits({"a": 25}, {}))
     assert [grms for _, grms in rig.edges("vibration")] == [10, 20, 30, 0]
+
+
+def test_two_searches_of_one_name_each_keep_their_limits():
+    rig = Ideal(f"[{{repeat: 2, steps: [{{{LADDER}, {BACK_OFF}, until: {{failures: 1}}}}]}}]", JUDGED)
+    rig.run(distort=with_limits({"a": 25}, {}))
+    assert list(rig.stepper.place.limits.of_slot("a")) == ["shake", "shake (2)"]
+
+
+def test_a_unit_that_fails_in_part_of_a_level_has_not_worked_at_it():
+    def fails_cold_and_shaken(rig):
+        rig.findings.works = {"a": not (rig.seen.air_c < 0 and rig.seen.vibration_grms > 25)}
+        return rig.seen
+
+    cold = "{temperature: -30 C, vibration: {from: 10 Grms, to: 60 Grms, by: 10 Grms}, dwell: 1 min}"
+    both = f"name: both, repeat: each level, steps: [{cold}, {{temperature: 60 C, dwell: 1 min}}]"
+    rig = Ideal(f"[{{{both}, {BACK_OFF}, until: {{failures: 1}}}}]", JUDGED).run(
+        distort=fails_cold_and_shaken
+    )
+    found = rig.stepper.place.limits.of_slot("a")["both"]
+    assert [found[key] for key in ("operating", "failed_at", "destruct")] == [
+        {"vibration": 20},
+        {"vibration": 30},
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        (f"[{{{LADDER}, back_off: {{voltage: 5 V}}}}, {{power: on}}]", "no voltage set"),
+        (f"[{{{LADDER}, back_off: {{power: off}}}}]", "seen to recover with power off"),
+    ],
+)
+def test_a_back_off_may_never_run_and_must_let_units_be_judged(steps, words):
+    with pytest.raises(InputError, match=words):
+        Ideal(steps, JUDGED)
+
+
+@pytest.mark.parametrize("crash_s", range(10, 420, 20))
+def test_a_crash_anywhere_in_a_search_finds_the_same_limits(crash_s):
+    steps = f"[{{temperature: 40 C}}, {{{LADDER}, {BACK_OFF}, until: {{destroyed: 1}}}}]"
+    plain = Ideal(steps, JUDGED).run(distort=with_limits({"a": 25, "b": 45}, {"a": 45}))
+    units = with_limits({"a": 25, "b": 45}, {"a": 45})
+    rig = Ideal(steps, JUDGED).run(until=crash_s, distort=units)
+    rig.stepper.place = Place.restore(json.loads(json.dumps(rig.stepper.state())))
+    rig.stepper.recover()
+    rig.run(distort=units)
+    assert rig.stepper.place.limits == plain.stepper.place.limits
+    assert (rig.now, rig.stepper.place.stops) == (plain.now, plain.stepper.place.stops)

@@ -21,11 +21,12 @@ STRESSRIG = [sys.executable, "-m", "daq"]
 PROFILE = """
 name: brief
 simulated_rig: bench.yaml
-measure: {output: {every: 1 s, min: 11 V, max: 13 V, settle: 0.2 s}}
+measure: {output: {every: 0.5 s, min: 11 V, max: 13 V, settle: 0.2 s}}
 steps: [{temperature: 23 C, voltage: 48 V, power: on, dwell: DWELL}]
 """
 RIG = """
 station: bench
+tick: 0.25 s
 limits: {temperature: [-60 C, 100 C], voltage: 60 V}
 instruments:
   chamber: {driver: watlow-f4t, address: "tcp://127.0.0.1:5020", timeout: 10 s}
@@ -48,7 +49,7 @@ class Floor:
     def __init__(self, folder):
         self.folder, self.rig, self._started = folder, folder / "served.yaml", []
         (folder / "bench.yaml").write_text(RIG)
-        for name, dwell in (("long", "1 h"), ("short", "4 s")):
+        for name, dwell in (("long", "1 h"), ("short", "3 s")):
             (folder / f"{name}.yaml").write_text(PROFILE.replace("DWELL", dwell))
         self.start("sim", "long.yaml", "--write-rig", self.rig)
         wait_for(self.rig.exists, "the simulator")
@@ -164,6 +165,8 @@ def test_a_live_run_keeps_its_rig_can_be_paused_and_yields_to_safe(floor, cli):
     assert second.status == 2
     assert f"in use by run {last_run()[0].id}" in second.err
     assert [cli(action).status for action in ("pause", "pause", "continue")] == [0, 2, 0]
+    spared = cli("safe", "--rig", floor.rig, "--unless-running", "--json")
+    assert (spared.status, spared.json["in_use_by"]) == (0, f"run {last_run()[0].id}")
     assert floor.supply_is_on()
 
     assert cli("safe", "--rig", floor.rig, "--json").json["safe"]
@@ -180,5 +183,5 @@ def test_instruments_that_do_not_answer_are_all_named_and_safe_says_so_loudly(cl
     done = cli("run", tmp_path / "p.yaml", "--rig", tmp_path / "r.yaml")
     assert done.status == 3
     assert all(f"{name}: " in done.err for name in ("chamber", "supply", "scanner"))
-    done = cli("safe", "--rig", tmp_path / "r.yaml")
+    done = cli("safe", "--rig", tmp_path / "r.yaml", "--unless-running")
     assert (done.status, done.err[:19]) == (3, "THE RIG IS NOT SAFE")

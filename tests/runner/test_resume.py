@@ -7,7 +7,6 @@ from daq.errors import InputError
 from daq.records import Conditions
 from daq.runner.clock import VirtualClock
 from daq.runner.job import prepare_resume
-from daq.runner.safe import attempt_safe
 from daq.runner.start import start_run
 from tests.support.running import HEAD, PHYSICS, RIG, trial
 
@@ -19,12 +18,6 @@ steps:
       - {temperature: 0 C, rate: 30 C/min, dwell: 3 min}
 """
 DEFECTS = PHYSICS + "  defects: {fraction: 100 %, intermittent: 0 %, life: 20 s, shape: 3}\n"
-
-
-async def outage(t, seconds):
-    async with t.bench() as bench:
-        await attempt_safe(bench)
-    await t.clock.sleep(seconds)
 
 
 async def test_it_goes_on_from_its_step_cycle_and_dwell_and_the_gap_earns_nothing(tmp_path):
@@ -48,7 +41,7 @@ async def test_it_goes_on_from_its_step_cycle_and_dwell_and_the_gap_earns_nothin
 async def test_it_ramps_back_from_the_present_conditions(tmp_path):
     async with trial(tmp_path, CYCLES) as t:
         await t.crash(at_s=200)
-        await outage(t, 600)
+        await t.outage(600)
         await t.finish()
         gap = t.events("gap")[0]
         after = {round(r.elapsed_s - gap.elapsed_s): r.body for r in t.records(Conditions) if r.seq > gap.seq}

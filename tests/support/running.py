@@ -12,6 +12,7 @@ from daq.runner.clock import Bell, VirtualClock
 from daq.runner.ending import Ending
 from daq.runner.finish import execute
 from daq.runner.job import prepare, prepare_resume
+from daq.runner.safe import attempt_safe
 from daq.runner.simulated import simulate
 from daq.runner.start import start_run
 from daq.store import open_store
@@ -68,7 +69,9 @@ class Trial:
     simulation: object
     run: object = None
     published: list = field(default_factory=list)
-    _plans: list = field(default_factory=list)
+    plans: list = field(default_factory=list)
+    slow: dict = field(default_factory=dict)  # (instrument, call): seconds on the clock
+    _dies_at_s: float = 0.0
 
     @property
     def world(self):
@@ -84,7 +87,32 @@ class Trial:
             await self.clock.sleep_until(seconds, Bell())
             action()
 
-        self._plans.append(self.clock.spawn(later()))
+        self.plans.append(self.clock.spawn(later()))
+
+    def when(self, condition, action):
+        """Once, within a second of `condition` coming true."""
+
+        async def watch():
+            while not (self.run and condition()):
+                await self.clock.sleep(1)
+            action()
+
+        self.plans.append(self.clock.spawn(watch()))
+
+    async def outage(self, seconds):
+        """What the guard does, and then a wait."""
+        async with self.bench() as bench:
+            await attempt_safe(bench)
+        await self.clock.sleep(seconds)
+
+    def _slow_down(self, instrument, call, seconds):
+        fast = getattr(instrument, call)
+
+        async def slow(*arguments):
+            await self.clock.sleep(seconds)
+            return await fast(*arguments)
+
+        setattr(instrument, call, slow)
 
     @contextlib.asynccontextmanager
     async def bench(self):
@@ -92,6 +120,8 @@ class Trial:
         links = Links(visa_manager=self.simulation.visa_manager)
         try:
             async with open_bench(self.simulation.rig, self.clock, links) as bench:
+                for (name, call), seconds in self.slow.items():
+                    self._slow_down(bench.instruments[name], call, seconds)
                 yield bench
         finally:
             await links.close()
@@ -119,10 +149,10 @@ class Trial:
     async def crash(self, at_s, lost_commits=0):
         """Die with no teardown, taking the last commits along."""
         async with self.opened() as run:
-            append, left = run.writer.append, [lost_commits]
+            append, left, self._dies_at_s = run.writer.append, [lost_commits], at_s
 
             def dying(*batch):
-                if self.clock.now() < at_s:
+                if self.clock.now() < self._dies_at_s:
                     return append(*batch)
                 left[0] -= 1
                 if left[0] < 0:
@@ -133,6 +163,10 @@ class Trial:
             await run.control()
             await run.scans.stop()
             await run.plant.settle()
+
+    def die(self):
+        """Bring the crash that is under way forward to now."""
+        self._dies_at_s = self.clock.now()
 
     def records(self, kind):
         return list(self.store.records(self.run.writer.run_id, kinds=(kind,)))
@@ -171,5 +205,5 @@ async def trial_of(folder, profile, rig, seed=1, clock=None):
             try:
                 yield made
             finally:
-                for plan in made._plans:
+                for plan in made.plans:
                     plan.cancel()

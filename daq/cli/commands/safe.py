@@ -17,12 +17,24 @@ _RETRY_S = 5.0
 def register(app: typer.Typer) -> None:
     @app.command(rich_help_panel=RUNNING)
     def safe(
-        rig: Annotated[Path, typer.Option(metavar="FILE", help="The rig file.")], as_json: JsonFlag = False
+        rig: Annotated[Path, typer.Option(metavar="FILE", help="The rig file.")],
+        unless_running: Annotated[
+            bool, typer.Option("--unless-running", help="Leave a rig that a live run holds as it is.")
+        ] = False,
+        as_json: JsonFlag = False,
     ) -> None:
         """Put a rig in its safe state now, ending any run on it. Exit status 3 if a step is not confirmed."""
+        from daq.runner.rescue import InUse
         from daq.runner.safe import alarm, unsafe
 
-        steps = run_async(_make_safe(rig))
+        try:
+            steps = run_async(_make_safe(rig, unless_running))
+        except InUse as run:
+            if as_json:
+                print_json({"safe": None, "steps": [], "in_use_by": str(run)})
+            else:
+                print(f"The rig is in use by {run}, so nothing was touched.")
+            return
         failed = unsafe(steps)
         if as_json:
             print_json({"safe": not failed, "steps": [vars(step) for step in steps]})
@@ -33,11 +45,11 @@ def register(app: typer.Typer) -> None:
             raise typer.Exit(Exit.NO_VERDICT)
 
 
-async def _make_safe(path: Path) -> "list[SafeStep]":
+async def _make_safe(path: Path, unless_running: bool) -> "list[SafeStep]":
     from daq.profile.rig import load_rig
     from daq.runner.rescue import make_rig_safe
     from daq.runner.signals import catching_endings
 
     rig = load_rig(path)
     with catching_endings(lambda _: None):
-        return await make_rig_safe(rig, min(rig.spec.safe.retry_for, _RETRY_S))
+        return await make_rig_safe(rig, min(rig.spec.safe.retry_for, _RETRY_S), unless_running=unless_running)

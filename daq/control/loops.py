@@ -1,0 +1,82 @@
+"""The instructions that take no time: repeats with a stop rule, and the levels of a limit search."""
+
+from collections.abc import Iterator, Sequence
+
+from daq.control.place import Place
+from daq.control.stop_rules import Outlook, Progress, Watch, outlook
+from daq.profile.program import Do, Instruction, LevelEnd, Loop, PassEnd, Recovery
+from daq.profile.steps import Until
+from daq.records import Event
+
+_MOST_STOPS = 100
+
+
+class Loops:
+    def __init__(self, program: Sequence[Instruction], progress: Progress) -> None:
+        self._program, self._progress = program, progress
+        self._keys = {loop: str(index) for index, loop in enumerate(program) if isinstance(loop, Loop)}
+
+    def pass_time(self, place: Place, seconds: float) -> None:
+        """For repeats. A dwell's own rule counts only its time in band."""
+        for key, watch in place.watches.items():
+            if isinstance(loop := self._program[int(key)], Loop):
+                watch.advance(seconds, self._progress)
+                if loop.finds_limits:
+                    place.limits.observe(loop.name, self._progress.working())
+
+    def follow(self, place: Place, instruction: Loop | LevelEnd | Recovery | PassEnd) -> list[Event]:
+        """Do it, and move the index on."""
+        limits, progress = place.limits, self._progress
+        place.index += 1
+        match instruction:
+            case Loop() as loop:
+                place.watches[self._keys[loop]] = Watch.begin(loop.until, progress)
+                if loop.finds_limits:
+                    limits.begin(loop.name, progress.working())
+                return []
+            case LevelEnd(loop, level, back_off_length):
+                working = limits.throughout(loop.name, progress.working())
+                place.index += 0 if limits.failing(loop.name, working) else back_off_length
+                return limits.note_level(loop.name, level, working)
+            case Recovery(loop, level):
+                return limits.note_recovery(loop.name, level, progress.working())
+            case PassEnd(loop, last):
+                return self._end_pass(place, loop, last)
+
+    def _end_pass(self, place: Place, loop: Loop, over: bool) -> list[Event]:
+        watch, stop = place.watches[self._keys[loop]], None
+        if loop.finds_limits:
+            place.limits.next_level(loop.name)
+            # A unit that failed in an earlier search and recovered can fail anew in this one.
+            watch.failures = place.limits.count(loop.name, "failed_at")
+            watch.destroyed = place.limits.count(loop.name, "destruct")
+            over |= bool(watch.destroyed) and not place.limits.alive(loop.name)
+        if loop.until:
+            stop = self.stop(place, loop.name, loop.until, watch, at_most=over)
+        if over or stop:
+            del place.watches[self._keys[loop]]
+            place.index, place.before_back_off = loop.end, None
+        return [stop] if stop else []
+
+    def stop(self, place: Place, name: str, until: Until, watch: Watch, *, at_most: bool) -> Event | None:
+        """How a dwell or a repeat ends, if it does so now."""
+        found = outlook(until, watch, self._progress, place.elapsed_s)
+        if not (found.met or at_most):
+            return None
+        stop = {"name": name, "rule": found.rule, "met": found.met, "note": found.note}
+        place.stops = [*place.stops, stop][-_MOST_STOPS:]
+        how = "ends by its rule" if found.met else "ran to its maximum without meeting its rule"
+        is_good = found.met or found.counts_failures
+        return Event("stop-rule", f"{name} {how}: {found.note}", "info" if is_good else "warning", stop)
+
+    def outlooks(self, place: Place) -> Iterator[tuple[int, Outlook]]:
+        """Each rule in force, outermost first, with the index that follows what it ends."""
+        for key in sorted(place.watches, key=int):
+            match self._program[int(key)]:
+                case Loop(until=Until() as until, end=end):
+                    pass
+                case Do(step) if step.until:
+                    until, end = step.until, int(key) + 1
+                case _:
+                    continue
+            yield end, outlook(until, place.watches[key], self._progress, place.elapsed_s)

@@ -1,0 +1,84 @@
+"""One scan of one group, and whether its limits applied while it was taken."""
+
+from dataclasses import dataclass
+
+from daq.control import bands
+from daq.errors import InstrumentError
+from daq.measure.conversion import blank
+from daq.profile.channels import WiredGroup
+from daq.profile.criteria import Criteria, needs_power
+from daq.profile.steps import PowerCycle, Tolerance
+from daq.records import Conditions, Event, Scan
+from daq.runner.actuators import PowerActuator
+from daq.runner.bench import Bench
+from daq.runner.scanning import GroupScanner
+from drivers.roles import Quality
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """What the profile asks for as a scan starts."""
+
+    seen: Conditions
+    power: bool | PowerCycle
+    judging: bool
+    tolerance: Tolerance
+
+
+@dataclass(frozen=True, slots=True)
+class Taken:
+    scan: Scan
+    events: list[Event]
+    errors: list[InstrumentError]
+    lost_power: bool  # it was thought to be on at the start
+
+
+class ScanTaker:
+    def __init__(self, bench: Bench, name: str, criteria: Criteria, supply: PowerActuator | None) -> None:
+        self._name = name
+        self._wired: WiredGroup = bench.rig.groups[name]
+        self._scanner = GroupScanner(self._wired, criteria, bench.instruments, bench.clock)
+        self._holds = bench.rig.spec.links.meters == "hold"
+        self.biased = self._wired.biased
+        self.supply = supply if needs_power(criteria, self._wired) else None  # if its limits depend on it
+
+    async def take(self, moment: Moment, powered: bool, started_s: float) -> Taken | None:
+        """None where nothing can be read without bias."""
+        supply = self.supply
+        if self.biased and not powered:
+            return None
+        events: list[Event] = []
+        errors: list[InstrumentError] = []
+        changes = supply.changes if supply else 0
+        bias_v = await _supplied(supply, moment.tolerance) if supply and powered else None
+        lost_power = powered and supply is not None and bias_v is None
+        judged = moment.judging and powered and (self.biased or not lost_power)
+        readings = await self._scanner.scan(bias_v, errors.append, judged=judged, on_event=events.append)
+        if supply and bias_v is not None:
+            # Power that went during the scan, by a cycle or by a fault, would fail good units.
+            dropped = await _supplied(supply, moment.tolerance) is None
+            switched = supply.changes != changes
+            lost_power = dropped or switched
+            if self.biased and lost_power:
+                readings = blank(
+                    len(self._wired.points), Quality.STALE if switched else Quality.FIXTURE_FAULT
+                )
+            if switched or (dropped and not self.biased):
+                judged, events = False, []
+        if errors and self._holds and (readings.quality != Quality.GOOD).all():
+            judged = False  # the dwell clock stops until the meter is back, so no coverage is lost
+        scan = Scan(self._name, readings.values, readings.quality, moment.seen, judged, started_s)
+        return Taken(scan, events, errors, lost_power)
+
+
+async def _supplied(supply: PowerActuator, tolerance: Tolerance) -> float | None:
+    """The measured voltage, if it is the one that was set."""
+    try:
+        reading = await supply.stage.read_power()
+    except InstrumentError:
+        return None
+    level = supply.applied.get("level")
+    good = level is not None and bands.voltage_band(level, tolerance).holds(
+        Conditions(voltage_v=reading.voltage)
+    )
+    return reading.voltage if good and reading.on else None
