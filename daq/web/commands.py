@@ -1,7 +1,6 @@
 """Commands over MQTT. Anyone on a broker may read and repeat a message, so each is signed and used once."""
 
 import asyncio
-import contextlib
 import hashlib
 import hmac
 import logging
@@ -10,7 +9,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from daq.errors import InputError
+from daq.errors import InputError, StationError
 from daq.web.bodies import Act, Text
 from daq.web.station import REFUSALS, Station
 
@@ -69,11 +68,18 @@ class Commands:
         """Until cancelled."""
         while command := await self._accepted.get():
             try:
-                with contextlib.suppress(*REFUSALS if command.action == "abort" else ()):
-                    await self._station.save()  # so that it stays used after a restart
+                await self._use_up(command)
                 await self._do(command, f"{command.who} (MQTT)")
             except REFUSALS as error:
                 log.warning("%s over MQTT was refused: %s", command.action, error)
+
+    async def _use_up(self, command: Command) -> None:
+        """So that it cannot be repeated after a restart. A full disk must not refuse an abort."""
+        try:
+            await self._station.save()
+        except StationError:
+            if command.action != "abort":
+                raise
 
     async def _do(self, command: Command, who: str) -> None:
         station = self._station

@@ -86,11 +86,15 @@ def _own_folder(data: Path, station: str) -> Iterator[Path]:
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except (OSError, TypeError, UnicodeError) as error:
         number = getattr(error, "errno", None)
         why = os.strerror(number) if number and number > 0 else "no such address"
         raise InputError(f"cannot listen on {host} port {port} ({why}); change --port or --host") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
+    return listener
 
 
 def _url(host: str, listener: socket.socket) -> str:
@@ -152,7 +156,7 @@ async def open_service(settings: Settings, store: Store) -> AsyncIterator[Served
         folder = stack.enter_context(_own_folder(data, rig.spec.station if rig else settings.station))
         listener = stack.enter_context(_listen(settings.host, settings.port))
         station = Station(settings, store, rig, AgendaFile(folder / "queue.json"))
-        workers = Worker(data), Worker(data)
+        workers = Worker(data, niceness=3), Worker(data, niceness=7)
         parts = Parts(station, Access(token, settings), *workers, folder / "exports", Floor(), syncer=syncer)
         await _join_broker(parts, token, stack)
         if syncer:

@@ -263,7 +263,7 @@ class Station:
             try:
                 await self.carry_out(await self._resumption(run), "the service")
                 return
-            except REFUSALS as error:
+            except Exception as error:  # whatever stands in the way, the rig must not be left live
                 trouble = trouble and await self._make_safe()
                 await self._cannot_resume(run, error, trouble)
 

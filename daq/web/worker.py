@@ -23,14 +23,12 @@ from daq.store.codec import strict_json
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_NICENESS = 3
-
 
 class Worker:
     """One job at a time. It starts when first needed, and ends with its pipe, however the service ends."""
 
-    def __init__(self, data: Path) -> None:
-        self._data = data
+    def __init__(self, data: Path, niceness: int) -> None:
+        self._arguments = [str(data), str(niceness)]
         self._process: subprocess.Popen[bytes] | None = None
         self._thread = ThreadPoolExecutor(1, "worker")
         self._waiting: dict[bytes, asyncio.Future[Any]] = {}
@@ -86,10 +84,10 @@ class Worker:
         # Out of the way of Ctrl-C, and on Windows behind the control loop for the processor.
         flags = ("CREATE_NEW_PROCESS_GROUP", "BELOW_NORMAL_PRIORITY_CLASS")
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(self._data)],
+            [sys.executable, "-P", "-m", __name__, *self._arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            process_group=0,
             creationflags=sum(getattr(subprocess, flag, 0) for flag in flags),
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
@@ -124,10 +122,10 @@ def _answer(store: Store, request: Any) -> object:
         return StationError(f"internal error ({type(error).__name__}); the service's log has more")
 
 
-def _serve(data: str) -> None:
+def _serve(data: str, niceness: str) -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     if hasattr(os, "nice"):
-        os.nice(_NICENESS)
+        os.nice(int(niceness))
     with open_store(data) as store, contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             pickle.dump(_answer(store, pickle.load(sys.stdin.buffer)), answers)
@@ -135,4 +133,4 @@ def _serve(data: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(*sys.argv[1:])

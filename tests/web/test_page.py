@@ -1,8 +1,13 @@
 """An operator's evening, in a real browser against a real service."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
 from playwright.sync_api import expect
 
+from daq.store import open_store
 from tests.support.browser import TABLET, Service, chromium, open_page, wait_for
+from tests.support.runs import failed, stored_run
 
 NASTY = "=1+1<img src=x onerror=alert(1)>\"'/#+"
 # Slot 11 of seed 1 fails under vibration. The prompt keeps the run from ending by itself.
@@ -16,6 +21,11 @@ steps:
   - {temperature: 25 C, voltage: 48 V, power: on, dwell: 2 min, prompt: Close the door}
   - {temperature: 50 C, rate: 12 C/min, vibration: 10 Grms, load: 8 A, dwell: 900 h}
 """
+FIND_RED = """canvas => {
+  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const first = data.findIndex((red, at) => at % 4 === 0 && red > 200 && data[at + 1] < 100) / 4;
+  return [first % width, Math.floor(first / width)];
+}"""
 expect.set_options(timeout=60_000)
 
 
@@ -51,6 +61,10 @@ def watch_a_unit_fail(page):
     cell.click()
     expect(page.locator("dialog h1")).to_have_text(NASTY)
     expect(page.locator("dialog canvas")).to_be_visible()
+    button(page, "Give the mechanism").click()
+    page.get_by_label("Mechanism").fill("cracked joint")
+    button(page, "Record").click()
+    expect(page.locator("dialog.wide")).to_contain_text("Mechanism: cracked joint")
     button(page, "Close").click()
 
 
@@ -88,7 +102,7 @@ def abort_and_open_the_report(page):
 def look_back_on_a_tablet(page):
     page.set_viewport_size(TABLET)
     page.get_by_role("link", name="Runs").click()
-    expect(page.locator("main")).to_contain_text("not given yet")
+    expect(page.locator("main")).to_contain_text("cracked joint")
     page.get_by_label("Serial number").fill("<IMG")
     expect(page.locator("main td strong")).to_have_text(NASTY)
     assert page.locator("main img").count() == 0
@@ -101,6 +115,24 @@ def look_back_on_a_tablet(page):
         page.get_by_role("link", name=view, exact=True).click()
         expect(page.locator("main")).to_contain_text(words)
         assert page.evaluate("document.documentElement.scrollWidth") <= TABLET["width"]
+
+
+async def _wide_run(data):
+    with open_store(data) as store:
+        return await stored_run(store, units=[failed(2160)], width=2160, station="other")
+
+
+def open_one_of_many_points(page, service):
+    with ThreadPoolExecutor() as aside:  # Playwright holds this thread's event loop
+        run_id = aside.submit(asyncio.run, _wide_run(service.data)).result()
+    page.goto(f"{service.url}/#/runs/{run_id}")
+    expect(page.locator(".counts")).to_contain_text("2,159 no verdict")
+    page.wait_for_function(
+        "() => document.querySelector('.dense').offsetHeight === document.querySelector('.grid').clientHeight"
+    )
+    x, y = page.locator(".dense").evaluate(FIND_RED)
+    page.locator(".dense").click(position={"x": x + 2, "y": y + 2})
+    expect(page.locator("dialog h1")).to_have_text("SN2160")
 
 
 def test_an_operators_evening(tmp_path):
@@ -116,8 +148,9 @@ def test_an_operators_evening(tmp_path):
         outlive_a_crash(page, service)
         abort_and_open_the_report(page)
         look_back_on_a_tablet(page)
+        open_one_of_many_points(page, service)
         assert page.faults == []
-        (run,) = service.get("/api/runs")
+        (run,) = service.get("/api/runs", station="simulator")
         assert (run["status"], run["operator"], run["lot"]) == ("aborted", "Ada", "L7")
         serials = [unit["serial"] for unit in service.get("/api/runs/last/units")]
         assert (serials[:2], len(serials)) == (["0071", "S2"], 11)

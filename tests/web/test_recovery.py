@@ -22,7 +22,7 @@ station: bay-1
 tick: 0.1 s
 limits: {temperature: [-60 C, 150 C], voltage: 60 V}
 instruments:
-  chamber: {driver: watlow-f4t, address: "tcp://127.0.0.1:5020", timeout: 2 s}
+  chamber: {driver: watlow-f4t, address: "tcp://127.0.0.1:5020", timeout: 1 s}
   supply: {driver: keysight-n5700, address: "TCPIP0::127.0.0.1::5025::SOCKET", current_limit: 2 A}
 simulation: {}
 """
@@ -66,7 +66,7 @@ async def test_sigterm_leaves_the_rig_safe_and_the_next_start_goes_on(serving, p
             assert [path.name for path in kept if process.token.encode() in path.read_bytes()] == ["token"]
 
             # The instruments come back later than the PC.
-            fault = world.inject("dead", "chamber")
+            fault = world.inject("cable-out", "chamber")
             async with serving(rig=rig) as service:
                 hold = await service.held()
                 assert "cannot go on yet" in hold.reason and hold.unsafe

@@ -8,11 +8,12 @@ import pytest
 
 from daq.errors import InputError, StationError
 from daq.records import Conditions, Event
+from daq.runner.ending import Ending
 from daq.store import open_store
 from daq.store.sync import Syncer
 from tests.support.mosquitto import until
 from tests.support.postgres import central, postgres  # noqa: F401
-from tests.support.runs import failed, passed, stored_run
+from tests.support.runs import failed, header, passed, stored_run
 
 
 def acts(service, run_id):
@@ -196,3 +197,30 @@ def _copied(url):
             return any(run.finished for run in floor.runs())
     except (InputError, StationError):
         return False
+
+
+async def test_the_queue_waits_for_another_programs_run_and_stops_if_that_dies(serving):
+    async with serving() as service:
+        station = service.station
+        other = station.store.create_run(header(station="simulator", seed=1, simulated=True))
+        await until(lambda: station.to_json()["state"] == "elsewhere")
+        await service.order("short")
+        await service.post("/api/runs/last/abort", 409)
+        await other.close()
+        assert "interrupted" in (await service.held()).reason
+        assert [run.id for run in station.store.runs()] == [other.run_id]
+
+
+async def test_an_operator_resumes_a_run_that_an_interlock_ended(serving):
+    async with serving() as service:
+        await service.order("asks")
+        (await service.at_prompt()).run.stop(Ending("interlock", "interlock: too hot"))
+        (run,) = await service.ended(1)
+    async with serving() as service:
+        await service.ended(1)
+        assert "too hot" in (await service.get("/api/station"))["hold"]["reason"]
+        assert service.station.live is None
+        await service.post("/api/runs/last/resume", who="Bo")
+        live = await service.at_prompt()
+        assert (live.id, service.station.agenda.hold) == (run.id, None)
+        await until(lambda: ("resume", "Bo") in acts(service, run.id))

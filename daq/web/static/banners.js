@@ -66,13 +66,17 @@ function ofStation({ hold, state, live, queue }) {
   ];
 }
 
-export function showBanners(station, { silentSince, locked }) {
+export function showBanners(station, { demoIsOver, silentSince, locked }) {
   const box = document.getElementById("banners");
   if (locked) {
     const button = h("button", { onclick: signIn }, "Sign in");
     return redraw(box, "locked", () =>
       banner("calm", "LOCKED", "Sign in with the station's token to see it.", button),
     );
+  }
+  if (demoIsOver) {
+    const words = "Its report is named in the terminal. To start runs of your own: stressrig serve --sim";
+    return redraw(box, words, () => banner("calm", "■ THE DEMO HAS ENDED", words));
   }
   if (silentSince) {
     const words = `No answer from the station since ${when(silentSince)}. These are not the present values.`;

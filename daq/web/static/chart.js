@@ -49,7 +49,7 @@ export const wider = (factor) => ({ size: factor * rem() });
 export const logScale = {
   distr: 3,
   range: (_, low, high) =>
-    low > 0 ? [10 ** Math.floor(Math.log10(low)), 10 ** Math.floor(Math.log10(high) + 1)] : [0.1, 1],
+    low > 0 ? [10 ** Math.floor(Math.log10(low * 0.9)), 10 ** Math.floor(Math.log10(high) + 1)] : [0.1, 1],
 };
 
 export function decades(_, __, low, high) {
@@ -108,6 +108,7 @@ export function failureMarks(marks) {
 export class Chart {
   #plot;
   #shape;
+  #sayX;
   #box = h(".plot");
   #key = h(".key");
   #sizes = new ResizeObserver(() => this.#plot?.setSize(this.#size()));
@@ -123,11 +124,15 @@ export class Chart {
 
   /** `options()` is called again only when `shape` changes. A series' `say` puts its value in words. */
   show(shape, options, data) {
-    if (JSON.stringify(shape) === this.#shape) return this.#plot.setData(data);
+    if (JSON.stringify(shape) === this.#shape) {
+      this.#plot.setData(data);
+      return this.#label(this.#plot);
+    }
     this.#shape = JSON.stringify(shape);
     this.#plot?.destroy();
     const { scales, hooks, cursor, sayX = span, ...given } = options();
-    const setCursor = [(plot) => this.#label(plot, sayX)];
+    this.#sayX = sayX;
+    const setCursor = [(plot) => this.#label(plot)];
     this.#plot = new uPlot(
       {
         ...this.#size(),
@@ -140,10 +145,10 @@ export class Chart {
       data,
       this.#box,
     );
-    this.#label(this.#plot, sayX);
+    this.#label(this.#plot);
   }
 
-  #label(plot, sayX) {
+  #label(plot) {
     const index = plot.cursor.idx;
     const entries = plot.series.map((series, column) => {
       if (!column || series.isUnlisted || plot.data[column].every((value) => value == null)) return null;
@@ -155,7 +160,7 @@ export class Chart {
       const value = index == null ? null : plot.data[column][index];
       return h("span", swatch, series.label, value != null && series.say && h("b", series.say(value)));
     });
-    fill(this.#key, entries, index != null && h("span", h("b", sayX(plot.data[0][index]))));
+    fill(this.#key, entries, index != null && h("span", h("b", this.#sayX(plot.data[0][index]))));
   }
 
   close() {

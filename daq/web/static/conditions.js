@@ -78,7 +78,7 @@ export class ConditionsChart {
       axes: [timeAxis(isLast ? {} : { size: 8, values: () => [] }), ...axes],
       padding: [14, scales.length > 1 ? 0 : twoAxes ? axes[0].size : 28, 0, 0],
       cursor: { sync: { key: "conditions" }, drag: { x: Boolean(this.#onZoom), setScale: false } },
-      hooks: { draw: isFirst ? [failureMarks(() => this.failures)] : [], setSelect: [select] },
+      hooks: { drawAxes: isFirst ? [failureMarks(() => this.failures)] : [], setSelect: [select] },
     };
   }
 

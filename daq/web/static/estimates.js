@@ -1,6 +1,6 @@
 // Equivalent field time by model, and the hazard with its band.
 import { Chart, colour, line, logAxis, logScale, timeAxis } from "./chart.js";
-import { fill, h } from "./dom.js";
+import { h, redraw } from "./dom.js";
 import { figure, fixed } from "./format.js";
 
 export function fieldDays(hours) {
@@ -41,7 +41,7 @@ export class HazardPanel {
 
   say(hazard, stop) {
     const words = [hazard?.statement ?? "No estimate.", stop && ` Stop rule: ${stop.note}.`];
-    fill(this.#words, words);
+    redraw(this.#words, words, () => words);
     this.#words.title = this.#words.textContent;
   }
 
@@ -49,6 +49,7 @@ export class HazardPanel {
     const threshold = series.slope_threshold_per_h2,
       isDrawn = series.upper_per_h.some(Boolean);
     this.#chart.element.hidden = !isDrawn;
+    this.element.classList.toggle("ruled", Boolean(threshold));
     if (!isDrawn) return;
     // With too few failures for a fit there is only a one-sided bound, which is a different thing.
     const upper = (fitted) =>
@@ -70,7 +71,10 @@ export class HazardPanel {
 
 function options(hasThreshold) {
   const onRight = { scale: "slope", say: figure };
-  const slopes = [line("|dh/dt| ▸", "shake", onRight), line("Stop ▸", "warn", { ...onRight, dash: [8, 4] })];
+  const slopes = [
+    line("|dh/dt| (right)", "shake", onRight),
+    line("Stop", "warn", { ...onRight, dash: [8, 4] }),
+  ];
   return {
     series: [
       {},

@@ -1,6 +1,6 @@
 // The top of a run: what can be read from across the room, and the buttons.
 import { act, actButton, runPath } from "./api.js";
-import { ask, field, fill, h, meter, redraw } from "./dom.js";
+import { ask, field, h, meter, redraw } from "./dom.js";
 import { amount, badge, figure, fixed, place, simulatedTag, span, stateOf, when } from "./format.js";
 
 const asSet = (value, unit) => value != null && `set ${figure(value)} ${unit}`;
@@ -101,8 +101,7 @@ export class Headline {
       ),
     ]);
     const left = isRunning && progress ? progress.time_left_s : null;
-    fill(
-      this.#time,
+    redraw(this.#time, [isRunning, span(left), span(elapsed)], () =>
       isRunning
         ? [
             h("b", span(left), h("small", " left")),
@@ -132,8 +131,7 @@ export class Headline {
   #showReadings(seen) {
     this.readings.hidden = !seen;
     if (!seen) return;
-    fill(
-      this.readings,
+    redraw(this.readings, [seen, this.#measured.size], () =>
       READINGS.map(([name, key, unit, tone = "", remark]) => {
         const value = seen[key];
         if (value != null) this.#measured.add(key);

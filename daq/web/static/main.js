@@ -1,4 +1,4 @@
-// Asks the station for its state twice a second, and hands it to the view that the address names.
+// Asks the station for its state again and again, and hands it to the view that the address names.
 import { get, hasToken, operator, signIn, takeTokenFromLink } from "./api.js";
 import { showBanners } from "./banners.js";
 import { fill, h, redraw } from "./dom.js";
@@ -10,7 +10,7 @@ import { referenceView } from "./reference.js";
 import { runView, watchView } from "./run.js";
 import { startView } from "./start.js";
 
-const POLL_MS = 500;
+const POLL_MS = 700;
 const STALE_MS = 4000;
 const VIEWS = new Map(
   Object.entries({
@@ -22,6 +22,7 @@ const VIEWS = new Map(
   }),
 );
 
+const say = (element, words) => redraw(element, words, () => words);
 const byId = (id) => document.getElementById(id);
 let station,
   view,
@@ -44,7 +45,7 @@ function route() {
 function drawHeader() {
   const state = station.live ? look(stateOf(station.live)).word : "Idle";
   document.title = `${station.station}: ${state}${station.simulated ? " (simulated)" : ""}`;
-  byId("station").textContent = station.station;
+  say(byId("station"), station.station);
   byId("simulated").hidden = !station.simulated;
   document.body.classList.toggle("simulated", station.simulated);
   const queued = station.queue.length;
@@ -60,7 +61,7 @@ function drawHeader() {
 }
 
 function draw() {
-  byId("operator").textContent = (hasToken() && operator()) || "Sign in";
+  say(byId("operator"), (hasToken() && operator()) || "Sign in");
   if (!station) return;
   drawHeader();
   view.update?.(station);
@@ -68,10 +69,11 @@ function draw() {
 
 function judgeFreshness() {
   const silent = Date.now() - heardAt > STALE_MS && !document.hidden;
-  const stale = silent || Boolean(station?.live?.stale);
+  const demoIsOver = silent && station?.takes_orders === false && station.run && !station.live;
+  const stale = (silent && !demoIsOver) || Boolean(station?.live?.stale);
   document.body.classList.toggle("stale", stale);
   if (stale && station) document.title = `${station.station}: STALE`;
-  showBanners(station, { silentSince: silent && heardAt, locked: trouble?.status === 401 });
+  showBanners(station, { demoIsOver, silentSince: silent && heardAt, locked: trouble?.status === 401 });
 }
 
 async function poll() {

@@ -89,14 +89,19 @@ class RunPage {
     this.#lag.hidden = !(live && live.seq > seq && Date.now() - this.#fetchedAt > 15000);
     if (!live || live.seq <= seq) this.#fetchedAt = Date.now();
     this.#drawTop();
-    this.#loadConditions(`${version} ${this.#zoom}`);
-    this.#loadHazard(version, !this.#isRunning);
+    // A chart is drawn again only when the run has grown enough to show.
+    const elapsed = this.#stored.duration_h * 3600;
+    const stride = 2 ** Math.floor(Math.log2(Math.min(Math.max(elapsed / 300, 4), 64)));
+    const extent = `${this.#isRunning ? Math.floor(elapsed / stride) : seq} ${status}`;
+    this.#loadConditions(`${extent} ${this.#zoom}`);
+    this.#loadHazard(`${extent} ${verdicts.fail}`, !this.#isRunning);
     this.#loadUnits(version, verdicts.fail !== this.#chart.failures.length || verdicts.incomplete < 200);
   }
 
   #drawTop() {
     const station = this.#station,
       mayResume = station.run === this.id && station.state === "idle" && station.takes_orders;
+    this.element.classList.toggle("over", !this.#isRunning);
     this.#headline.show(this.#stored, this.#live, mayResume);
     this.#hazard.say(this.#stored.hazard, this.#isRunning && (this.#live ?? this.#stored.progress)?.stop);
   }
@@ -123,9 +128,9 @@ class RunPage {
     // Room is left for what is to come, but never so much that what has happened is a sliver.
     const ahead = this.#live ? Math.min(this.#live.time_left_s ?? 0, end * 0.25) : 0;
     this.#headline.hasMeasured(columns);
-    this.#chart.show(columns, zoom ?? [0, end + ahead]);
     this.#columns = [columns, zoom ?? [0, end + ahead]];
-  }, 900);
+    this.#chart.show(...this.#columns);
+  }, 600);
 
   #columns;
   #loadHazard = paced(async () => this.#hazard.show(await this.#get("/hazard")), 2000);
@@ -133,6 +138,7 @@ class RunPage {
   #loadUnits = paced(async () => {
     const units = await this.#get("/units");
     this.#grid.show(units, this.#isRunning);
+    this.element.classList.toggle("crowded", this.#grid.isDense);
     const failed = units.filter((unit) => unit.verdict === "fail"),
       before = this.#chart.failures.length;
     this.#chart.failures = failed.map((unit) => ({ at: unit.failed_s, label: unit.slot }));

@@ -45,7 +45,7 @@ function annotate(run, { serial, annotation }) {
     act(runPath(run, "/annotations"), {
       unit: serial,
       mechanism: mechanism.value,
-      excluded: excluded.checked,
+      excluded: excluded.checked === Boolean(annotation?.excluded) ? null : excluded.checked,
       reason: reason.value,
     }),
   );
@@ -75,7 +75,9 @@ function drawChannel(chart, channel, failure) {
       ],
       scales: isLog ? { y: logScale } : {},
       axes: [timeAxis(), (isLog ? logAxis : axis)(say, wider(5.5))],
-      hooks: { draw: [failureMarks(() => (failure ? [{ at: failure.elapsed_s, label: "failed" }] : []))] },
+      hooks: {
+        drawAxes: [failureMarks(() => (failure ? [{ at: failure.elapsed_s, label: "failed" }] : []))],
+      },
     }),
     [elapsed_s, ...columns],
   );

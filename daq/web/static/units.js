@@ -1,8 +1,10 @@
-// The grid of units. Cells are made once and touched only when they change, so thousands stay fluid.
+// The grid of units. A few get a tile each; many, a point each.
 import { fill, h, redraw, toast } from "./dom.js";
 import { amount, fixed, look } from "./format.js";
+import { Points } from "./points.js";
 
 const MOST_TILES = 48;
+const TILE_SHAPE = 1.7;
 const ORDER = ["testing", "pass", "fail", "flagged", "incomplete"];
 
 export function stateOfUnit({ verdict, reading }, isRunning) {
@@ -18,12 +20,13 @@ function readingWords(reading) {
 
 export class UnitGrid {
   #units = [];
-  #drawn = [];
+  #points;
   #grid = h(".grid");
   #counts = h(".counts");
   #sizes = new ResizeObserver(() => this.#fit());
 
   constructor(open) {
+    this.#points = new Points(open);
     const find = h("input", {
       type: "search",
       placeholder: "Find serial or slot",
@@ -42,44 +45,40 @@ export class UnitGrid {
     this.#sizes.observe(this.#grid);
   }
 
+  get isDense() {
+    return this.#units.length > MOST_TILES;
+  }
+
   show(units, isRunning) {
-    const isDense = units.length > MOST_TILES,
-      counts = {};
-    if (units.length !== this.#units.length || !units.length) {
-      const cells = document.createDocumentFragment();
-      for (const { slot } of units) cells.append(h("button", { value: slot, tabIndex: isDense ? -1 : 0 }));
-      fill(this.#grid, units.length ? cells : h("p.hint", "This run judges no units."));
-      this.#grid.classList.toggle("dense", isDense);
-    }
+    const isFirst = !this.#units.length,
+      states = units.map((unit) => stateOfUnit(unit, isRunning));
     this.#units = units;
-    const cells = [...this.#grid.children];
-    units.forEach((unit, index) => {
-      const state = stateOfUnit(unit, isRunning),
-        words = isDense || !isRunning ? "" : readingWords(unit.reading);
-      counts[state] = (counts[state] ?? 0) + 1;
-      if (this.#drawn[index] !== state + words) paint(cells[index], unit, state, words, isDense);
-      this.#drawn[index] = state + words;
-    });
+    if (isFirst) {
+      const cells = this.isDense
+        ? this.#points.element
+        : units.map(({ slot }) => h("button", { value: slot }));
+      fill(this.#grid, units.length ? cells : h("p.hint", "This run judges no units."));
+    }
+    if (this.isDense) this.#points.show(units, states);
+    else units.forEach((unit, index) => paint(this.#grid.children[index], unit, states[index]));
+    const counts = ORDER.map((state) => [state, states.filter((one) => one === state).length]);
     redraw(this.#counts, counts, () =>
-      ORDER.filter((state) => counts[state]).map((state) => {
+      counts.map(([state, count]) => {
         const { sign, word, tone } = look(state);
-        return h(`span.${tone}`, `${sign} `, h("b", fixed(counts[state], 0)), ` ${word.toLowerCase()}`);
+        return count > 0 && h(`span.${tone}`, `${sign} `, h("b", fixed(count, 0)), ` ${word.toLowerCase()}`);
       }),
     );
-    this.#fit();
+    if (isFirst) this.#fit();
   }
 
   #fit() {
-    const { clientWidth: width, clientHeight: height, style } = this.#grid,
-      count = this.#units.length;
-    if (!count || !width) return;
-    const isDense = count > MOST_TILES,
-      shape = isDense ? 1 : 1.7;
-    let columns = Math.max(Math.round(Math.sqrt((count * width) / (height * shape))), 1);
-    while (isDense && Math.ceil(count / columns) * (width / columns) > height && width / columns > 7)
-      columns++;
+    const { clientWidth: width, clientHeight: height, style } = this.#grid;
+    const count = this.#units.length;
+    if (!count || !width || !height) return;
+    if (this.isDense) return this.#points.fit(width, height);
+    const columns = Math.max(Math.round(Math.sqrt((count * width) / (height * TILE_SHAPE))), 1);
     style.setProperty("--columns", columns);
-    style.setProperty("--cell", `${Math.floor((100 * width) / columns) / 100}px`);
+    style.setProperty("--cell", `${width / columns}px`);
   }
 
   close() {
@@ -87,16 +86,12 @@ export class UnitGrid {
   }
 }
 
-function paint(cell, { slot, serial }, state, words, isDense) {
+function paint(cell, { slot, serial, reading }, state) {
   const { sign, word, tone } = look(state);
-  cell.className = tone;
-  cell.title = cell.ariaLabel = `${serial}, slot ${slot}: ${word}`;
-  if (isDense) cell.textContent = state === "testing" ? "" : sign;
-  else
-    fill(
-      cell,
-      h("small", slot),
-      h("strong", serial),
-      h("span", `${sign} ${state === "testing" || state === "flagged" ? words || word : word}`),
-    );
+  const words = (["testing", "flagged"].includes(state) && readingWords(reading)) || word;
+  redraw(cell, [state, words], () => {
+    cell.className = tone;
+    cell.title = `${serial}, slot ${slot}: ${word}`;
+    return [h("small", slot), h("strong", serial), h("span", `${sign} ${words}`)];
+  });
 }
