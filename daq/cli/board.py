@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -30,14 +31,23 @@ def printable(text: str) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
-def stamp(record: Record) -> str:
+def stamp(record: Record, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     minutes, seconds = divmod(round(record.elapsed_s), 60)
-    return f"{record.time:%Y-%m-%d %H:%M:%S}Z +{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    return f"{record.time:{form}}Z +{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
 
 
-def event_line(record: Record, event: Event) -> Text:
+def event_text(event: Event) -> Text:
     label = "" if event.level == "info" else f"{event.level.upper()} "
-    return Text(f"{stamp(record)} {label}{printable(event.message)}", _STYLES[event.level])
+    return Text(f"{label}{printable(event.message)}", _STYLES[event.level])
+
+
+def event_row(record: Record, event: Event) -> RenderableType:
+    """For a terminal: a long message wraps beside its time, not under it."""
+    row = Table.grid(padding=(0, 1))
+    row.add_column(style="dim", no_wrap=True)
+    row.add_column(overflow="fold")
+    row.add_row(stamp(record, "%m-%d %H:%M:%S"), event_text(event))
+    return row
 
 
 class Board:
@@ -91,7 +101,13 @@ class Board:
             rows.add_row("Hold", Text(printable(hold), "bold red"))
         bar = ProgressBar(total=self._elapsed_s + run["time_left_s"] or 1, completed=self._elapsed_s)
         title = f"{run['profile']}: {run['state'].upper()}{' (SIMULATED)' if run['simulated'] else ''}"
-        return Panel(Group(bar, rows), title=Text(title, "bold"), title_align="left")
+        return Panel(
+            Group(Padding(bar, 0), rows),  # a bare bar ends no line, and would swallow the first row
+            title=Text(title, "bold"),
+            title_align="left",
+            subtitle=Text("Ctrl-C stops safely", "dim"),
+            subtitle_align="right",
+        )
 
     def _unit_states(self, counts: Json) -> Text:
         text = Text(f"{counts['fail']} of {counts['total']} failed")

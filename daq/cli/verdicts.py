@@ -12,7 +12,7 @@ from daq.words import counted, field_time, span
 _MOST_UNITS = 40
 
 
-def _unit_lines(unit: UnitResult, width: int) -> Iterator[str]:
+def _unit_lines(unit: UnitResult, width: int, verdict_width: int) -> Iterator[str]:
     words = unit.reason
     if failure := unit.failure:
         seen = failure.conditions
@@ -21,7 +21,7 @@ def _unit_lines(unit: UnitResult, width: int) -> Iterator[str]:
         where += [f"{temperature:.0f} °C"] if temperature is not None else []
         where += [f"{seen.vibration_grms:.0f} Grms"] if (seen.vibration_grms or 0) >= 0.5 else []
         words = f"at {span(failure.elapsed_s)} ({', '.join(where)}): {failure.reason}"
-    yield f"  {unit.serial:<{width}}  {unit.verdict.upper():<4}  {words}".rstrip()
+    yield f"  {unit.serial:<{width}}  {unit.verdict.upper():<{verdict_width}}  {words}".rstrip()
     for search, found in unit.details.get("limits", {}).items():
         if found["failed_at"]:
             works = f"works to {spell(found['operating'])}" if found["operating"] else "never works"
@@ -58,7 +58,7 @@ def _lines(result: Result) -> Iterator[str]:
         else [unit for unit in units if unit.verdict != "pass"][:_MOST_UNITS]
     )
     for unit in shown:
-        yield from _unit_lines(unit, max(len(unit.serial) for unit in shown))
+        yield from _unit_lines(unit, max(len(u.serial) for u in shown), max(len(u.verdict) for u in shown))
     if len(shown) < len(units):
         yield f"  and {len(units) - len(shown)} more: stressrig runs {summary['run']}"
     if summary["equivalent_hours"]:

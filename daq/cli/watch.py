@@ -14,7 +14,7 @@ from typing import TextIO
 from rich.console import Console
 from rich.live import Live
 
-from daq.cli.board import Board, event_line, printable, stamp
+from daq.cli.board import Board, event_row, event_text, printable, stamp
 from daq.errors import InputError
 from daq.records import Event, Json, Record, Scan, Snapshot
 from daq.runner.run import Run
@@ -59,7 +59,7 @@ class Watcher:
         while record := self._records.get():
             self._board.take(record)
             if isinstance(record.body, Event):
-                print(event_line(record, record.body).plain, file=self._stream, flush=True)
+                print(stamp(record), event_text(record.body).plain, file=self._stream, flush=True)
             elif (
                 isinstance(record.body, Snapshot)
                 and record.body.topic == "run"
@@ -70,25 +70,39 @@ class Watcher:
 
     def _show_live(self) -> None:
         console = Console(file=self._stream)
-        with Live(
-            console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
-        ) as live:
-            while True:
-                while not self._records.empty():
-                    if (record := self._records.get()) is None:
-                        return
-                    self._board.take(record)
-                    if isinstance(record.body, Event):
-                        console.print(event_line(record, record.body))
-                if prompt := self._board.snapshots.get("run", {}).get("prompt"):
-                    live.stop()
-                    if self._asked != prompt["id"]:
-                        self._asked = prompt["id"]
-                        threading.Thread(target=self._ask, args=(prompt,), daemon=True).start()
-                else:
-                    live.start()
-                    live.update(self._board.panel(), refresh=True)
+        while self._catch_up(console):
+            if prompt := self._prompt():
+                if self._asked != prompt["id"]:
+                    self._asked = prompt["id"]
+                    threading.Thread(target=self._ask, args=(prompt,), daemon=True).start()
                 time.sleep(_REDRAW_S)
+                continue
+            # A new one after each prompt, or it would wipe the lines that stand where it last was.
+            with Live(
+                console=console,
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            ) as live:
+                while not self._prompt():
+                    live.update(self._board.panel(), refresh=True)
+                    time.sleep(_REDRAW_S)
+                    if not self._catch_up(console):
+                        return
+
+    def _prompt(self) -> Json | None:
+        return self._board.snapshots.get("run", {}).get("prompt")
+
+    def _catch_up(self, console: Console) -> bool:
+        """False once the last record has been shown."""
+        while not self._records.empty():
+            if (record := self._records.get()) is None:
+                return False
+            self._board.take(record)
+            if isinstance(record.body, Event):
+                console.print(event_row(record, record.body))
+        return True
 
     def _ask(self, prompt: Json) -> None:
         async def answer(failed: list[str]) -> None:
@@ -103,7 +117,8 @@ class Watcher:
         with contextlib.suppress(OSError, RuntimeError):
             _discard_typing()
             while True:
-                print(f"\a{how}: ", end="", file=self._stream, flush=True)
+                # A whole line, since events go on being printed meanwhile.
+                print(f"\a>>> {how}:", file=self._stream, flush=True)
                 if not (line := sys.stdin.readline()):
                     return None
                 names = [name.strip() for name in line.split(",") if name.strip() and judges]
