@@ -3,13 +3,13 @@ import { act, actButton, runPath } from "./api.js";
 import { ask, field, h, meter, redraw } from "./dom.js";
 import { amount, badge, figure, fixed, place, simulatedTag, span, stateOf, when } from "./format.js";
 
-const asSet = (value, unit) => value != null && `set ${figure(value)} ${unit}`;
+const asSet = (value) => value != null && `set ${figure(value)}`;
 const READINGS = [
   ["Setpoint", "setpoint_c", "°C"],
   ["Air", "air_c", "°C", "air"],
   ["Product", "product_c", "°C", "product"],
-  ["Humidity", "humidity_pct", "%", "wet", (seen) => asSet(seen.humidity_setpoint_pct, "%")],
-  ["Vibration", "vibration_grms", "Grms", "shake", (seen) => asSet(seen.vibration_setpoint_grms, "Grms")],
+  ["Humidity", "humidity_pct", "%", "wet", (seen) => asSet(seen.humidity_setpoint_pct)],
+  ["Vibration", "vibration_grms", "Grms", "shake", (seen) => asSet(seen.vibration_setpoint_grms)],
   [
     "Supply",
     "voltage_v",
