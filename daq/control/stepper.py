@@ -270,12 +270,13 @@ class Stepper:
             self._events.append(
                 Event("excursion", f"the dwell clock has stopped: {problem}", "warning", self.position())
             )
-        elif problem is None and place.waited_s and place.dwelt_s:
+        elif problem is None and not place.was_in_band and place.waited_s and place.dwelt_s:
             self._events.append(
                 Event("in-band", f"back in band after {span(place.waited_s)}", data=self.position())
             )
         place.was_in_band = problem is None
-        self._wait(seconds, problem)
+        if problem or counted:  # a lone reading in band is no progress
+            self._wait(seconds, problem)
         if problem:
             return None
         place.approach.stage = "dwell"

@@ -355,3 +355,9 @@ def test_a_crash_anywhere_in_a_search_finds_the_same_limits(crash_s):
     rig.run(distort=units)
     assert rig.stepper.place.limits == plain.stepper.place.limits
     assert (rig.now, rig.stepper.place.stops) == (plain.now, plain.stepper.place.stops)
+
+
+def test_a_chamber_that_only_passes_through_its_band_times_out():
+    rig = Ideal("[{temperature: 50 C, dwell: 1 min, timeout: 10 min}]")
+    with pytest.raises(StepTimeout):
+        rig.run(until=3600, distort=lambda rig: replace(rig.seen, air_c=55.0 if rig.now % 30 else 50.0))

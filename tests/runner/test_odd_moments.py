@@ -2,12 +2,16 @@
 
 import asyncio
 import json
+import os
 import sys
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
 from daq.errors import InputError
+from daq.runner.claim import Claim
+from daq.runner.finish import execute
 from daq.runner.job import prepare, prepare_resume
 from daq.runner.mailbox import Mailbox
 from tests.support.running import HEAD, PHYSICS, RIG, SOAK, profile_of, rig_of, trial
@@ -271,3 +275,31 @@ def test_a_tick_too_slow_for_a_watchdog_is_refused(tick, watchdog, line):
     with pytest.raises(InputError, match=f"rig.yaml:{line}: a tick of .* too slow for the supply's watchdog"):
         prepare(profile, rig_of(text))
     assert prepare(profile, rig_of(text.replace("30 s", "29 s").replace("2 s", "3 s")))
+
+
+async def test_a_table_does_not_shake_on_unseen_under_a_vibration_interlock(tmp_path):
+    async with trial(tmp_path, extra="interlocks: [{watch: vibration, above: 30 Grms}]") as t:
+        async with t.opened() as run:
+            table = run.bench.instruments["table"]
+            read = table.read_table
+
+            async def with_no_accelerometer():
+                return replace(await read(), grms=None)
+
+            table.read_table = with_no_accelerometer
+            summary = (await execute(run, 0)).summary
+        assert "no valid reading of the vibration" in summary["reason"]
+        assert max(stress.time for stress in t.world.history() if stress.vibration > 1) < 30
+        assert summary["ticks"] == {"missed": 0, "late_ms_99": 0.0}
+
+
+def test_locks_go_to_the_deployments_folder_though_its_parent_is_closed(tmp_path, monkeypatch):
+    made = tmp_path / "stressrig-locks"
+    made.mkdir()
+    monkeypatch.delenv("STRESSRIG_LOCKS")
+    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
+    monkeypatch.setattr(os, "access", lambda path, _: path == made)
+    claim = Claim(rig_of(RIG))
+    assert claim.take("a test")
+    assert list(made.glob("*.holder"))
+    claim.release()
