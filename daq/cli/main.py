@@ -1,5 +1,6 @@
 """The `stressrig` command: gathers the commands, and turns errors into one message and an exit status."""
 
+import gc
 import importlib
 import io
 import sys
@@ -11,7 +12,6 @@ import typer
 import daq
 from daq.cli.common import Exit, print_json
 from daq.errors import InputError, InstrumentError, StationError
-
 
 # In the order of the help.
 _COMMANDS = (
@@ -45,7 +45,9 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        gc.set_threshold(20_000)  # by default, a tenth of the time goes on looking for garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run

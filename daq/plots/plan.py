@@ -9,6 +9,7 @@ from daq.control.demand import shares
 from daq.control.timeline import Leg, legs
 from daq.plots import COLOURS, literal, new_figure
 from daq.profile.profile import Profile
+from daq.profile.steps import Modulation
 from daq.records import Json
 from daq.words import field_time
 
@@ -26,6 +27,8 @@ def _ranges(leg: Leg, key: str) -> Iterator[tuple[float, float, float]]:
     scale = (leg.held["voltage"] or 0.0) if key == "power" else 1.0
     for start_s, stage in ((leg.start_s, leg.ramp_stage), (leg.start_s + leg.ramp_s, "dwell")):
         levels = [level * scale for level, _ in shares(setting, stage)]
+        if isinstance(setting, Modulation) and len(levels) > 1:
+            levels = [setting.low, setting.high]
         yield start_s / 3600, min(levels), max(levels)
 
 

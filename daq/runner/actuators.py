@@ -208,6 +208,10 @@ class PowerActuator(Actuator[PowerReading]):
     def steady_for(self, seconds: float, at: float) -> bool:
         return self.steady_since is not None and at >= self.steady_since + seconds
 
+    def read_since(self, time: float) -> bool:
+        """Whether the reading is from then on, and from after the output last changed."""
+        return self.steady_since is not None and self.read_at >= time and self.read_at > self.steady_since
+
     async def _read(self) -> PowerReading:
         return await self.stage.read_power()
 

@@ -35,7 +35,11 @@ class Recorder:
         self._findings, self._journal = findings, journal
         self._record_every_s = record_every_s
         pace = max(duration_s / _SNAPSHOTS_A_RUN, 1.0)
-        self._every_s = {"run": min(pace, 300.0), "exposure": min(pace, 300.0), "hazard": min(pace, 3600.0)}
+        self._every_s = {
+            "run": min(pace, 300.0),
+            "exposure": min(pace, 300.0),
+            "hazard": min(3 * pace, 3600.0),
+        }
         self._due_s = dict.fromkeys(self._every_s, -math.inf)
         self._row: Conditions | None = None
         self._row_s = self._row_due_s = -math.inf

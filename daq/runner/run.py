@@ -296,7 +296,8 @@ class Run:
         self.lateness_s.append(late_s)
         self.missed_ticks += missed
         self._next_tick_s += (missed + 1) * tick_s
-        if self._loop:
+        # On a ramp the product's lag is no steady offset, and learning it would overshoot at the end.
+        if self._loop and self.stepper.phase != "ramp":
             self._loop.observe(tick_s, self.seen)
         self.plant.poll()
         return True

@@ -12,7 +12,9 @@ from daq.records import Conditions, Event, Scan
 from daq.runner.actuators import PowerActuator
 from daq.runner.bench import Bench
 from daq.runner.scanning import GroupScanner
-from drivers.roles import Quality
+from drivers.roles import PowerReading, Quality
+
+_JUST_READ_S = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +37,7 @@ class Taken:
 
 class ScanTaker:
     def __init__(self, bench: Bench, name: str, criteria: Criteria, supply: PowerActuator | None) -> None:
-        self._name = name
+        self._name, self._clock = name, bench.clock
         self._wired: WiredGroup = bench.rig.groups[name]
         self._scanner = GroupScanner(self._wired, criteria, bench.instruments, bench.clock)
         self._holds = bench.rig.spec.links.meters == "hold"
@@ -50,13 +52,16 @@ class ScanTaker:
         events: list[Event] = []
         errors: list[InstrumentError] = []
         changes = supply.changes if supply else 0
-        bias_v = await _supplied(supply, moment.tolerance) if supply and powered else None
+        bias_v = None
+        if supply and powered:
+            just_read = supply.reading if supply.read_since(self._clock.now() - _JUST_READ_S) else None
+            bias_v = _voltage(supply, just_read or await _read(supply), moment.tolerance)
         lost_power = powered and supply is not None and bias_v is None
         judged = moment.judging and powered and (self.biased or not lost_power)
         readings = await self._scanner.scan(bias_v, errors.append, judged=judged, on_event=events.append)
         if supply and bias_v is not None:
             # Power that went during the scan, by a cycle or by a fault, would fail good units.
-            dropped = await _supplied(supply, moment.tolerance) is None
+            dropped = _voltage(supply, await _read(supply), moment.tolerance) is None
             switched = supply.changes != changes
             lost_power = dropped or switched
             if self.biased and lost_power:
@@ -71,14 +76,16 @@ class ScanTaker:
         return Taken(scan, events, errors, lost_power)
 
 
-async def _supplied(supply: PowerActuator, tolerance: Tolerance) -> float | None:
-    """The measured voltage, if it is the one that was set."""
+async def _read(supply: PowerActuator) -> PowerReading | None:
     try:
-        reading = await supply.stage.read_power()
+        return await supply.stage.read_power()
     except InstrumentError:
         return None
-    level = supply.applied.get("level")
-    good = level is not None and bands.voltage_band(level, tolerance).holds(
-        Conditions(voltage_v=reading.voltage)
-    )
+
+
+def _voltage(supply: PowerActuator, reading: PowerReading | None, tolerance: Tolerance) -> float | None:
+    """The measured voltage, if it is the one that was set."""
+    if reading is None or (level := supply.applied.get("level")) is None:
+        return None
+    good = bands.voltage_band(level, tolerance).holds(Conditions(voltage_v=reading.voltage))
     return reading.voltage if good and reading.on else None

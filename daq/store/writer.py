@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 _BACKLOG_BYTES = disk.RESERVE_BYTES // 4
 _RECORD_BYTES = 600
 _RETRY_S = 1.0
+_COMMIT_GAP_S = 0.025
 # Another process may freeze while it holds the store's lock. That alone should not end this run.
 _LOCKED_OUT_LIMIT_S = 900.0
 _WAL_CHECK_S = 0.05
@@ -85,7 +86,7 @@ class RunWriter:
         self._changed = threading.Condition()
         self._queued = _Batch()
         self._accepting = True
-        self._closing = False
+        self._closing = self._lingering = False
         self._next_wal_check = 0.0
         self._wal_pinned = False
         self._locked_out_since: float | None = None
@@ -108,7 +109,8 @@ class RunWriter:
             self._queued.units |= changed
             self._queued.state |= state or {}
             self._queued.size += size
-            self._changed.notify()
+            if not self._lingering:
+                self._changed.notify()
         if records:
             last = records[-1]
             self.last_seq, self.last_elapsed_s, self.last_time = last.seq, last.elapsed_s, last.time
@@ -173,19 +175,27 @@ class RunWriter:
 
     def _work(self) -> None:
         try:
-            closing, stored = False, True
+            closing, stored, began = False, True, -_COMMIT_GAP_S
             while not closing:
                 with self._changed:
                     if stored:
+                        self._linger(began + _COMMIT_GAP_S - time.monotonic())
                         self._changed.wait_for(lambda: self._is_awaited() or self._queued.has_data())
                     else:
                         self._changed.wait_for(self._is_awaited, _RETRY_S)
                     batch, self._queued, closing = self._queued, _Batch(), self._closing
+                began = time.monotonic()
                 stored = self._store(batch)
         finally:
             with contextlib.suppress(sqlite3.Error):
                 self._connection.close()
             self._lock.release()
+
+    def _linger(self, seconds: float) -> None:
+        """Records that come in a rush share a commit, unless somebody is waiting for them."""
+        self._lingering = True
+        self._changed.wait_for(self._is_awaited, max(seconds, 0.0))
+        self._lingering = False
 
     def _is_awaited(self) -> bool:
         return self._closing or bool(self._queued.waiters)

@@ -7,7 +7,6 @@ import re
 import threading
 import time
 from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -16,6 +15,7 @@ from drivers.links.ledger import Ledger
 from drivers.links.visa import VisaPort
 
 Result = TypeVar("Result")
+_Job = tuple[Callable[[], Any], asyncio.Future[Any]]
 
 _MOST_STRAY_LINES = 200
 _CLOSING_WAIT = 2.0
@@ -93,13 +93,18 @@ class Talk:
         raise NoReply(f"answered {marker} with {reply[:60]!r}; check the address and the driver")
 
 
+def _settle(future: "asyncio.Future[Any]", result: Any, failure: Exception | None) -> None:
+    if not future.cancelled():
+        future.set_exception(failure) if failure else future.set_result(result)
+
+
 class TextLink:
     def __init__(self, port: VisaPort) -> None:
         self.port = port
         self.ledger: Ledger[str] = Ledger()
         self.memory: dict[Hashable, Any] = {}
         self.free_at = 0.0
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] | None = None
+        self._jobs: queue.SimpleQueue[_Job | None] | None = None
         self._turn = threading.Lock()
 
     async def run(self, job: Callable[[Talk], Result], dialect: Dialect, timeout: float) -> Result:
@@ -126,18 +131,21 @@ class TextLink:
             self._jobs = queue.SimpleQueue()
             # A daemon, unlike an executor's thread, cannot keep the process alive from inside a long read.
             threading.Thread(target=self._serve, args=(self._jobs,), name="instrument", daemon=True).start()
-        future: Future[Result] = Future()
+        future = asyncio.get_running_loop().create_future()
         self._jobs.put((work, future))
-        return asyncio.wrap_future(future)
+        return future
 
-    def _serve(self, jobs: "queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]") -> None:
+    def _serve(self, jobs: "queue.SimpleQueue[_Job | None]") -> None:
         with self._turn:  # the thread from before a close may still be finishing
             for work, future in iter(jobs.get, None):
-                if future.set_running_or_notify_cancel():
-                    try:
-                        future.set_result(work())
-                    except Exception as error:
-                        future.set_exception(error)
+                if future.cancelled():
+                    continue
+                try:
+                    result, failure = work(), None
+                except Exception as error:
+                    result, failure = None, error
+                with contextlib.suppress(RuntimeError):  # the loop has closed
+                    future.get_loop().call_soon_threadsafe(_settle, future, result, failure)
 
     def _attempt(self, job: Callable[[Talk], Result], talk: Talk, timeout: float) -> Result:
         if self.port.is_open:
