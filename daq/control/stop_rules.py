@@ -10,7 +10,6 @@ from daq.profile.steps import Until
 from daq.reliability.hazard import HazardEstimate
 from daq.words import counted, span
 
-
 COUNTING_RULES = ("failures", "destroyed")
 
 

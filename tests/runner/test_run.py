@@ -1,6 +1,7 @@
 """Whole runs against the simulator, which is asked what really happened."""
 
 import asyncio
+import itertools
 import json
 import sys
 
@@ -36,7 +37,7 @@ async def test_good_units_pass_through_power_cycling_and_the_rig_ends_safe(tmp_p
         assert dark
         assert not any(scan.judged for scan in dark)
         volts = [stress.voltage for stress in t.world.history()]
-        assert result.summary["power_cycles"] == sum(b > a for a, b in zip(volts, volts[1:], strict=False))
+        assert result.summary["power_cycles"] == sum(b > a for a, b in itertools.pairwise(volts))
 
 
 @pytest.mark.parametrize("seed", range(12))
