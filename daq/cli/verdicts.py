@@ -66,8 +66,10 @@ def _lines(result: Result) -> Iterator[str]:
     for name, hours in summary["equivalent_hours"].items():
         factor = summary["acceleration_factor"][name] or 0
         yield f"  {name}: {field_time(hours)}, acceleration factor {factor:,.1f}"
-    if summary["hazard"]:
-        yield f"Hazard: {summary['hazard']['statement']}"
+    if hazard := summary["hazard"]:
+        yield f"Hazard: {hazard['statement']}"
+        if hazard.get("earlier_units") and hazard.get("upper_per_h"):
+            yield f"  This includes {counted(hazard['earlier_units'], 'unit')} of earlier runs."
     for stop in summary["stops"]:
         if not stop["met"] and stop["rule"] not in COUNTING_RULES:
             yield f"Stop rule not met in {stop['name']}: {stop['note']}"

@@ -26,6 +26,11 @@ FIND_RED = """canvas => {
   const first = data.findIndex((red, at) => at % 4 === 0 && red > 200 && data[at + 1] < 100) / 4;
   return [first % width, Math.floor(first / width)];
 }"""
+SAY_HAZARD = """async hazard => {
+  const panel = new (await import("/static/estimates.js")).HazardPanel();
+  panel.say(hazard);
+  return panel.element.querySelector(".statement").textContent;
+}"""
 expect.set_options(timeout=60_000)
 
 
@@ -66,6 +71,12 @@ def watch_a_unit_fail(page):
     button(page, "Record").click()
     expect(page.locator("dialog.wide")).to_contain_text("Mechanism: cracked joint")
     button(page, "Close").click()
+
+
+def read_a_pooled_hazard(page):
+    hazard = {"statement": "Low.", "upper_per_h": 0.1, "earlier_units": 12}
+    assert page.evaluate(SAY_HAZARD, hazard) == "Low. This includes 12 units of earlier runs."
+    assert page.evaluate(SAY_HAZARD, hazard | {"earlier_units": 0}) == "Low."
 
 
 def pause_and_note(page):
@@ -144,6 +155,7 @@ def test_an_operators_evening(tmp_path):
         assert service.token not in page.url
         load_units(page)
         watch_a_unit_fail(page)
+        read_a_pooled_hazard(page)
         pause_and_note(page)
         outlive_a_crash(page, service)
         abort_and_open_the_report(page)

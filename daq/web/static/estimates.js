@@ -1,7 +1,7 @@
 // Equivalent field time by model, and the hazard with its band.
 import { Chart, colour, line, logAxis, logScale, timeAxis } from "./chart.js";
 import { h, redraw } from "./dom.js";
-import { figure, fixed } from "./format.js";
+import { counted, figure, fixed } from "./format.js";
 
 export function fieldDays(hours) {
   const days = hours == null ? null : hours / 24;
@@ -40,7 +40,12 @@ export class HazardPanel {
   element = h("section.panel.hazard", h("h2", "Hazard per test hour"), this.#chart.element, this.#words);
 
   say(hazard, stop) {
-    const words = [hazard?.statement ?? "No estimate.", stop && ` Stop rule: ${stop.note}.`];
+    const earlier = hazard?.upper_per_h ? hazard.earlier_units : 0;
+    const words = [
+      hazard?.statement ?? "No estimate.",
+      earlier ? ` This includes ${counted(earlier, "unit")} of earlier runs.` : "",
+      stop && ` Stop rule: ${stop.note}.`,
+    ];
     redraw(this.#words, words, () => words);
     this.#words.title = this.#words.textContent;
   }

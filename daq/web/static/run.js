@@ -141,7 +141,7 @@ class RunPage {
     this.element.classList.toggle("crowded", this.#grid.isDense);
     const failed = units.filter((unit) => unit.verdict === "fail"),
       before = this.#chart.failures.length;
-    this.#chart.failures = failed.map((unit) => ({ at: unit.failed_s, label: unit.slot }));
+    this.#chart.failures = failed.map((unit) => ({ at: unit.failed_s, label: `slot ${unit.slot}` }));
     if (this.#columns && before !== failed.length) this.#chart.show(...this.#columns);
   }, 4000);
 
