@@ -113,7 +113,8 @@ def needs_power(criteria: Criteria, group: WiredGroup) -> bool:
 def check_criteria(source: Source, measure: Mapping[str, Criteria], groups: Mapping[str, WiredGroup]) -> None:
     for name, criteria in measure.items():
         if name not in groups:
-            raise source.error(("measure", name), unknown("channel group of the rig", name, groups))
+            problem = unknown("channel group", name, groups)
+            raise source.error(("measure", name), f"{problem} (the rig defines groups, under 'channels')")
         if misfit := _misfit(criteria, groups[name]):
             raise source.error(("measure", name, misfit[0]), misfit[1])
 

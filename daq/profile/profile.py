@@ -125,7 +125,9 @@ def _check_order(profile: Profile) -> None:
                 (*where, "power"), "power comes on with no voltage set; add one, like voltage: 48 V"
             )
         if isinstance(step.humidity, float) and not has_temperature and step.temperature is None:
-            raise profile.source.error((*where, "humidity"), "humidity is set with no temperature; add one")
+            raise profile.source.error(
+                (*where, "humidity"), "humidity is set with no temperature; add one, like temperature: 25 C"
+            )
         if where[-1] != "back_off":  # which may never run
             has_voltage |= step.voltage is not None
             has_temperature |= step.temperature is not None
