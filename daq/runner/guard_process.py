@@ -104,22 +104,15 @@ def _rescue(rig: Rig, data: Path, run_id: str, what: str) -> None:
     while failed is None or (failed and time.monotonic() < give_up):
         # The first go waits for nobody. After it, a new run that holds the rig is left alone.
         if _take(claim) or failed is None:
-            before, failed = (
-                failed,
-                asyncio.run(_attempt(rig, [step.name for step in failed] if failed else None)),
-            )
+            before = None if failed is None else [step.name for step in failed]
+            failed = asyncio.run(_attempt(rig, before))
             if claim:
                 claim.release()
-            if before is None or len(failed) < len(before):
-                _tell(
-                    rig,
-                    data,
-                    run_id,
-                    f"the runner {what}. {alarm(failed) if failed else 'The rig is now safe.'}",
-                )
-                os.dup2(
-                    os.open(os.devnull, os.O_WRONLY), 2
-                )  # whoever reads the runner's output is not kept waiting
+            if before != [step.name for step in failed]:
+                outcome = alarm(failed) if failed else "The rig is now safe."
+                _tell(rig, data, run_id, f"the runner {what}. {outcome}")
+                # Whoever reads the runner's output is not kept waiting.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
         if failed:
             time.sleep(_RETRY_S)
 

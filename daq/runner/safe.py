@@ -108,13 +108,17 @@ async def _attempt(name: str, action: Action, timeout_s: float) -> SafeStep:
 
 
 async def attempt_safe(bench: Bench, only: Collection[str] | None = None) -> list[SafeStep]:
-    """One go at every step, or at those named."""
+    """One go at every step, or at those named. Once those are done, all are made again.
+
+    What was confirmed while another step kept failing may since have been lost to a reboot.
+    """
     attempts = []
     for name, action in _actions(bench).items():
         if only is None or name in only:
             attempts.append(asyncio.create_task(_attempt(name, action, bench.rig.spec.safe.timeout)))
             await asyncio.wait(attempts[-1:], timeout=_HEAD_START_S)
-    return [await attempt for attempt in attempts]
+    steps = [await attempt for attempt in attempts]
+    return steps if only is None or unsafe(steps) else await attempt_safe(bench)
 
 
 async def make_safe(

@@ -264,6 +264,15 @@ async def test_a_dead_table_does_not_keep_the_rest_live_and_is_retried_loudly(tm
         assert t.is_safe
 
 
+async def test_a_step_undone_while_another_is_retried_is_made_again(tmp_path):
+    async with trial(tmp_path) as t:
+        t.world.inject("cable-out", "load", at=99, lasts=60)
+        t.world.inject("reboot", "chamber", at=120)
+        t.at(100, lambda: t.run.abort("ann"))
+        assert (await t.finish()).summary["safe"]
+        assert t.is_safe
+
+
 async def test_a_rig_that_cannot_be_made_safe_is_an_error_even_when_every_unit_passed(tmp_path):
     async with trial(tmp_path, SOAK.replace("5 min", "30 s")) as t:
         control = Run.control
