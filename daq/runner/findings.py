@@ -42,6 +42,7 @@ class Findings:
         self._stress_rises = any(step.ladders() for _, step in profile.steps())
         self._history = history
         self._journal = journal
+        self.has_news = True  # something was judged since the last refit
         self._unsaved_scans = 0
         self._summary: Json | None = None
         self._hazard: HazardEstimate | None = None
@@ -64,6 +65,7 @@ class Findings:
         self.save_judge()
 
     def _record(self, judgement: Judgement) -> None:
+        self.has_news = True
         self._journal.add(*judgement.events)
         self._journal.update_units(judgement.changed)
 
@@ -85,6 +87,7 @@ class Findings:
         """The hazard as published. None for a run with no units."""
         if not self.units:
             return None
+        self.has_news = False
         time_s, last_good_s, failed = self.judge.life()
         parts = [LifeData(time_s / 3600, failed, last_good=last_good_s / 3600), *self._history]
         time, failed, count, last_good = (

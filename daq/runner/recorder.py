@@ -71,7 +71,7 @@ class Recorder:
         now, findings = self._journal.elapsed(), self._findings
         if self._is_due("exposure", now):
             self._journal.add(Snapshot("exposure", findings.exposure_summary()))
-        if self._is_due("hazard", now) or findings.failures() != self._failures:
+        if (findings.has_news and self._is_due("hazard", now)) or findings.failures() != self._failures:
             self._failures = findings.failures()
             if hazard := findings.refit(now):
                 self._journal.add(Snapshot("hazard", hazard))

@@ -12,11 +12,13 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
+from daq.measure import Judge
 from daq.records import Conditions, Scan, Snapshot
-from daq.store import open_store
+from daq.store import RunWriter, open_store
 from daq.store.export import export_run
 from drivers.roles import Quality
 from tests.support.measuring import Bench
@@ -111,6 +113,29 @@ def throughput():
     return {name: round(statistics.median(one[name] for one in rounds), 2) for name in rounds[0]}
 
 
+def one_commit_us():
+    """Where the time goes when the producer waits for each scan's own commit."""
+    scans, spent = _scans(SCANS, 2160), {"judge": 0.0, "transaction": 0.0}
+
+    def timed(name, work):
+        def wrapper(*arguments):
+            began = time.perf_counter()
+            result = work(*arguments)
+            spent[name] += time.perf_counter() - began
+            return result
+
+        return wrapper
+
+    with (
+        tempfile.TemporaryDirectory() as name,
+        mock.patch.object(Judge, "judge", timed("judge", Judge.judge)),
+        mock.patch.object(RunWriter, "_attempt", timed("transaction", RunWriter._attempt)),
+    ):
+        took, _ = asyncio.run(_ours(Path(name), scans, commit_each=True))
+        spent |= {"between_threads": took - sum(spent.values()), "bare": _bare(Path(name), scans, 1)}
+    return {name: round(seconds / SCANS * 1e6) for name, seconds in spent.items()}
+
+
 async def _fill(store, run, batches, every_s):
     writer = store.create_run(run)
     for bodies in batches:
@@ -178,6 +203,7 @@ def run():
         folder = Path(name)
         return {
             "judge and store, 2160 channels": throughput(),
+            "microseconds a scan, each awaited": one_commit_us(),
             "1000 h of 2160 points": wide_run(folder / "wide"),
             "1000 h every 10 s": dense_run(folder / "dense"),
             "bytes a reading, by channels a scan": bytes_by_width(folder),
