@@ -17,6 +17,22 @@ Verdict = Literal["pass", "fail", "incomplete"]
 
 
 @dataclass(frozen=True, slots=True)
+class OutputState:
+    """A supply or a load. With a channel for each slot, its figures are the means of those that are on."""
+
+    name: str
+    kind: Literal["supply", "load"]
+    on: bool = False
+    voltage_v: float | None = None
+    current_a: float | None = None
+    # Of a supply: its least and most at the slots that are due power. None where no slot is.
+    due_v: tuple[float | None, float | None] | None = None
+    # With a channel for each slot: in the order of the rig's `slots`.
+    voltages_v: tuple[float | None, ...] = ()
+    currents_a: tuple[float | None, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Conditions:
     """What was measured and what was asked for. None: no valid reading, or not controlled."""
 
@@ -34,6 +50,29 @@ class Conditions:
     power_on: bool = False
     step: int = 0  # counts the steps as run, from 1
     cycle: int = 0  # pass of the innermost repeat, from 1; 0 outside any
+    # Where each unit has its own sensor, `product_c` is the coldest survivor's, and this the hottest's.
+    product_high_c: float | None = None
+    outputs: tuple[OutputState, ...] = ()  # none where the rig has only a `supply` and a `load` for all slots
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Conditions:
+        """Keys that a later release has added are left out."""
+        outputs = tuple(OutputState(**_known(OutputState, one)) for one in data.get("outputs", ()))
+        return cls(**_known(cls, data) | {"outputs": outputs})
+
+
+def _known(model: Any, data: Mapping[str, Any]) -> Json:
+    given = ((name, data[name]) for name in model.__dataclass_fields__ if name in data)
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in given}
+
+
+@dataclass(frozen=True, slots=True)
+class UnitStresses:
+    """What each unit felt at the time of a row of conditions, in the order of the run's units."""
+
+    temperature_c: NDArray[np.float64] | None  # NaN: no valid reading. None: as in the conditions
+    voltage_v: NDArray[np.float64] | None  # likewise
+    earns: NDArray[np.bool_]  # False while its slot is cut off
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +158,7 @@ class UnitResult:
     details: Json = field(default_factory=dict)  # such as HALT limits
     on_test_h: float | None = None  # its life: up to its failure, or to its last good reading
     watched_h: float | None = None  # how much of that a failure would have been seen in
+    equivalent_hours: Json = field(default_factory=dict)  # by model; empty where the run kept none
 
 
 @dataclass(frozen=True)
@@ -141,3 +181,5 @@ class RunHeader:
     seed: int | None = None
     operator: str = ""
     lot: str = ""
+    # By name, as in `Conditions.outputs` and with relays: kind, slots (none: all), channels, switches.
+    outputs: Mapping[str, Json] = field(default_factory=dict)

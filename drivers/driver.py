@@ -32,10 +32,11 @@ class DriverSettings(Spec):
         parse_address(text, cls.schemes)
         return text.strip()
 
-    def own_part(self) -> tuple[object, object]:
-        """Its place on a bus and its channel: rigs may share an RS-485 line, or a supply's outputs."""
+    def own_parts(self) -> list[tuple[object, object]]:
+        """Its place on a bus with each channel: rigs may share an RS-485 line, or a supply's outputs."""
         on_bus = getattr(self, "unit", None) or getattr(self, "bus_address", None)
-        return on_bus or 1, getattr(self, "channel", None) or 1
+        channels = getattr(self, "channels", None) or [getattr(self, "channel", None) or 1]
+        return [(on_bus or 1, channel) for channel in channels]
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class Diagnosis:
 class Abilities:
     """What a configured instrument can do, known without connecting to it."""
 
-    roles: frozenset[str]  # of chamber, table, supply, load, meter, switch
+    roles: frozenset[str]  # of chamber, table, supply, load, relays, meter, switch
     humidity: bool = False
     product_sensor: bool = False
     product_control: bool = False  # the controller's own cascade loop
@@ -71,6 +71,8 @@ class Abilities:
     inputs: frozenset[str] = frozenset()
     functions: frozenset[str] = frozenset()  # what a meter can measure, of Function
     scans: bool = True  # False for a meter whose only channel is 1
+    channels: tuple[int, ...] = ()  # of Relays; or of a supply or load, which is then a PowerBank
+    current_limit: float | None = None  # of each of a supply's channels, where the rig sets one
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,14 @@ class PowerReading:
     setpoint: float | None  # volts on a supply, amperes on a load
     fault: str | None = None  # a tripped protection or an open interlock, in words
     unprotected: str | None = None  # a protection setting that is no longer the one we made, in words
+    rebooted: bool = False
+    overloaded: bool = False  # the fault is of a kind that what is connected can cause, and of no other
+
+
+@dataclass(frozen=True)
+class RelayReading:
+    closed: int  # bit n is set while the relay of `Abilities.channels[n]` lets power through
+    fault: str | None = None  # such as a watchdog that has acted, in words
     rebooted: bool = False
 
 
@@ -191,6 +201,34 @@ class PowerStage(Instrument, Protocol):
 
         Switching off needs nothing else to have worked.
         """
+
+
+@runtime_checkable
+class Clearable(Protocol):
+    """A supply whose trip a search for a shorted unit may clear."""
+
+    async def clear_trip(self) -> None:
+        """Switch off, clear, and see that it is clear and off. Raises Refusal where that cannot be done."""
+
+
+class PowerBank(Instrument, Protocol):
+    """Channels that each behave as a PowerStage. `index` counts through `Abilities.channels`, from 0."""
+
+    async def read_powers(self) -> Sequence[PowerReading]: ...
+
+    async def set_level_of(self, index: int, level: float) -> None: ...
+
+    async def set_enabled_of(self, index: int, on: bool) -> None: ...
+
+    async def set_all_off(self) -> None:
+        """Every channel is told before any is confirmed, and one that refuses keeps no other on."""
+
+
+class Relays(Instrument, Protocol):
+    async def read_relays(self) -> RelayReading: ...
+
+    async def set_relays(self, which: int, closed: bool) -> None:
+        """`which` has bits as a reading's. Opening needs nothing else to have worked."""
 
 
 class Meter(Instrument, Protocol):

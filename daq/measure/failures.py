@@ -28,7 +28,7 @@ def _dump(breaches: Mapping[int, Breach]) -> Json:
 
 
 def _load(state: Json) -> dict[int, Breach]:
-    moments = [Conditions(**fields) for fields in state["conditions"]]
+    moments = [Conditions.from_json(fields) for fields in state["conditions"]]
     return {
         key: Breach(
             Failure(elapsed_s, last_good_s, group, channel, value, reason, moments[moment]),

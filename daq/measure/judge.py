@@ -273,9 +273,9 @@ class Judge(Saved):
             self._breaches[unit].failure, on_test_h=failed_s / 3600, last_good_on_test_h=good_s / 3600
         )
         watched_h = float(self._watched_to_failure_s[unit]) / 3600
-        times = {"on_test_h": failed_s / 3600, "watched_h": None if np.isnan(watched_h) else watched_h}
+        times = (failed_s / 3600, None if np.isnan(watched_h) else watched_h)
         slot, serial = self._slots[unit], self._serials[unit]
-        return UnitResult(slot, serial, "fail", failure.reason, failure.last_good_s, failure, {}, **times)
+        return UnitResult(slot, serial, "fail", failure.reason, failure.last_good_s, failure, {}, *times)
 
     def _doubts(self) -> dict[int, str]:
         now_s, is_wearing = self._now_s, self._has_worn(self._now_s)

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from daq.profile.amounts import Amount, AnyAmount, Unit
-from daq.profile.ranges import MAX_POINTS, Channels, Names, count_listed
 from daq.profile.sensors import Nplc, SensorsSpec, Thermocouple, meter_misfit, require_role
 from daq.records import Channel, Group
 from drivers.errors import InputError
 from drivers.metering import DIVIDED_RANGE_V, UNDIVIDED_RANGE_V, HighImpedance, channel_s
 from drivers.roles import Abilities, ChannelSet, Function
 from drivers.settings.quantity import ABOVE_ZERO, Current, Duration, Percent, Resistance, Voltage
+from drivers.settings.ranges import MAX_POINTS, Channels, Names, count_listed
 from drivers.settings.source import Source
 from drivers.settings.spec import Name, Spec, Where
 

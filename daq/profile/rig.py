@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field
 
 from daq.profile.channels import GroupSpec, WiredGroup, check_size, wire_groups
 from daq.profile.notify import NotifySpec
-from daq.profile.ranges import Names
+from daq.profile.rack import Output, OutputSpec, PowerOrder, Rack, kind_of, wire_output, wire_rack
 from daq.profile.safety import Interlock, Limits, LinkPolicy, ProductControl, SafeState
 from daq.profile.sensors import SensorsSpec, check_sensors
 from daq.profile.simulation import SimulationSpec
@@ -19,6 +19,7 @@ from drivers.catalog import find_driver
 from drivers.driver import Driver
 from drivers.roles import Abilities
 from drivers.settings import quantity as q
+from drivers.settings.ranges import Names
 from drivers.settings.source import Source
 from drivers.settings.spec import Name, Spec, Where, unknown
 
@@ -47,6 +48,7 @@ class RigSpec(Spec):
     tick: Annotated[q.Interval, Field(ge=0.1, le=3600)] = 1.0
     limits: Limits = Limits()
     instruments: Annotated[dict[Name, InstrumentSpec], Field(min_length=1)]
+    power_order: PowerOrder = ()
     sensors: SensorsSpec = SensorsSpec()
     channels: dict[Name, GroupSpec] = Field(default_factory=dict)
     slots: Names = ()
@@ -66,6 +68,7 @@ class Wired:
     settings: Any
     abilities: Abilities
     calibration_due: date | None
+    output: Output | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Rig:
     spec: RigSpec
     instruments: Mapping[str, Wired]
     groups: Mapping[str, WiredGroup]
+    rack: Rack
 
     @property
     def chamber(self) -> Abilities:
@@ -109,27 +113,42 @@ def rig_spec(source: Source) -> RigSpec:
 def rig_from(source: Source) -> Rig:
     spec = rig_spec(source)
     find = cache(lambda driver: find_driver(driver, Path(source.name).parent))  # a map file is read once
-    instruments = {name: _wire(source, name, entry, find) for name, entry in spec.instruments.items()}
+    instruments = {name: _wire(source, spec, name, find) for name in spec.instruments}
     abilities = {name: wired.abilities for name, wired in instruments.items()}
+    outputs = {name: wired.output for name, wired in instruments.items() if wired.output}
+    rack = wire_rack(
+        source, outputs, spec.power_order, {name: instruments[name].settings for name in outputs}
+    )
     check_sensors(source, spec.sensors, abilities)
-    rig = Rig(source, spec, instruments, wire_groups(source, spec.channels, abilities, spec.sensors))
+    rig = Rig(source, spec, instruments, wire_groups(source, spec.channels, abilities, spec.sensors), rack)
     _check_safe_state(rig)
     for index, interlock in enumerate(spec.interlocks):
         _check_interlock(rig, interlock, ("interlocks", index))
     return rig
 
 
-def _wire(source: Source, name: str, entry: InstrumentSpec, find: Callable[[str], Driver]) -> Wired:
-    where = ("instruments", name)
+def _wire(source: Source, spec: RigSpec, name: str, find: Callable[[str], Driver]) -> Wired:
+    where, entry = ("instruments", name), spec.instruments[name]
     try:
         driver = find(entry.driver)
     except ValueError as error:
         raise source.error((*where, "driver"), str(error)) from None
-    settings = source.validate(driver.settings, entry.model_extra, where)
+    given = dict(entry.model_extra or {})
+    ours = OutputSpec.model_fields.keys() - driver.settings.model_fields.keys()
+    of_output = {key: given.pop(key) for key in list(given) if key in ours}
+    settings = source.validate(driver.settings, given, where)
     abilities = driver.abilities(settings)
     roles = " or ".join(sorted(abilities.roles))
     if name in ROLES and name not in abilities.roles:
         raise source.error((*where, "driver"), f"{entry.driver} is a {roles}, not a {name}; choose another")
+    if kind := kind_of(name, abilities, bool(of_output) or name in spec.power_order):
+        own = source.validate(OutputSpec, of_output, where) if of_output else OutputSpec.model_construct()
+        output = wire_output(source, name, kind, own, abilities)
+        return Wired(entry.driver, driver, settings, abilities, entry.calibration_due, output)
+    for key in of_output:
+        raise source.error(
+            (*where, key), f"{key} is for a supply, a load or relays, not a {roles}; remove it"
+        )
     if name not in ROLES and not abilities.roles & {"meter", "switch"}:
         raise source.error(
             where, f"a {roles} takes setpoints only under that name; call it {roles}, not {name!r}"

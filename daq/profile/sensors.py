@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from daq.profile.amounts import AnyAmount
 from drivers.roles import Abilities, ChannelSet
@@ -96,14 +96,30 @@ class PressureSpec(TransmitterSpec):
     span: tuple[_GaugePressure, _GaugePressure]
 
 
+class UnitSensors(Spec):
+    """Each unit has its own, in a temperature group."""
+
+    group: Name
+
+
+def _product(data: object) -> ThermocoupleSpec | UnitSensors:
+    kind = UnitSensors if isinstance(data, dict) and "group" in data else ThermocoupleSpec
+    return kind.model_validate(data)
+
+
 class SensorsSpec(Spec):
-    product: ThermocoupleSpec | None = None
+    product: Annotated[ThermocoupleSpec | UnitSensors | None, PlainValidator(_product)] = None
     humidity: HumiditySpec | None = None
     vibration: VibrationSpec | None = None
     pressure: PressureSpec | None = None
 
     def fitted(self) -> dict[str, SensorSpec]:
-        return {name: sensor for name, sensor in self if sensor is not None}
+        """Those that are one channel each."""
+        return {name: sensor for name, sensor in self if isinstance(sensor, SensorSpec)}
+
+    @property
+    def unit_group(self) -> str | None:
+        return self.product.group if isinstance(self.product, UnitSensors) else None
 
 
 def require_role(

@@ -1,6 +1,7 @@
 """Numbers and dates a run's records, and hands them to the store a batch at a time."""
 
 from collections.abc import Iterable
+from datetime import timedelta
 
 from daq.records import Body, Json, Record, UnitResult
 from daq.runner.clock import Clock
@@ -13,6 +14,7 @@ class Journal:
         self.seq = writer.last_seq
         self._clock = clock
         self._origin = clock.now() - writer.last_elapsed_s
+        self._newest_s = writer.last_elapsed_s
         self._records: list[Record] = []
         self._units: list[UnitResult] = []
         self._state: Json = {}
@@ -27,12 +29,14 @@ class Journal:
     def leave_out(self, seconds: float) -> None:
         self._origin += seconds
 
-    def add(self, *bodies: Body) -> float:
-        """Returns the elapsed time that the records bear."""
-        elapsed_s = self.elapsed()
+    def add(self, *bodies: Body, at_s: float | None = None) -> float:
+        """Returns the elapsed time that the records bear: now, or as near `at_s` as keeps their order."""
+        now_s = self.elapsed()
+        elapsed_s = now_s if at_s is None else min(max(at_s, self._newest_s), now_s)
         for body in bodies:
-            self.seq += 1
-            self._records.append(Record(self.seq, self._clock.utc(), elapsed_s, body))
+            self.seq, self._newest_s, time = self.seq + 1, elapsed_s, self._clock.utc()
+            time = time if at_s is None else time - timedelta(seconds=now_s - elapsed_s)
+            self._records.append(Record(self.seq, time, elapsed_s, body))
         return elapsed_s
 
     def update_units(self, units: Iterable[UnitResult]) -> None:

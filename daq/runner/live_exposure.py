@@ -3,7 +3,7 @@
 from daq.profile.profile import Profile
 from daq.profile.reach import RunSieve
 from daq.profile.rig import Rig
-from daq.records import Conditions, Event, Json
+from daq.records import Conditions, Event, Json, UnitStresses
 from daq.reliability.exposure import Exposure
 from daq.reliability.reach.sieve import Sample
 from daq.runner.journal import Journal
@@ -26,8 +26,9 @@ class LiveExposure(Saved):
         self._journal = journal
         self._summary: Json | None = None
 
-    def add(self, seen: Conditions) -> None:
-        self._take(self._sieve.add(self._journal.add(seen), seen))
+    def add(self, seen: Conditions, units: UnitStresses | None = None, at_s: float | None = None) -> None:
+        """`at_s` dates a reading that was passed over at the time."""
+        self._take(self._sieve.add(self._journal.add(seen, at_s=at_s), seen))
 
     def gap(self) -> None:
         self.close()

@@ -55,7 +55,11 @@ class RunProgress:
                 self._unsaved_scans = _SCANS_BETWEEN_SAVES
 
     def add_test(self, test: str, passed: Mapping[str, bool | None], reason: str, seen: Conditions) -> None:
-        self._record(self.judge.functional(test, passed, reason, seen, self._journal.elapsed()))
+        self.add_judgement(self.judge.functional(test, passed, reason, seen, self._journal.elapsed()))
+
+    def add_judgement(self, judgement: Judgement) -> None:
+        """Of anything but a scan. Resume replays only scans, so the judge is saved."""
+        self._record(judgement)
         self._unsaved_scans = _SCANS_BETWEEN_SAVES
 
     def _record(self, judgement: Judgement) -> None:

@@ -126,7 +126,7 @@ def _conditions_row(conditions: Conditions) -> Values:
         name: value if value is None or (type(value) is float and math.isfinite(value)) else _number(value)
         for name, value in zip(CONDITION_COLUMNS, _column_values(conditions), strict=True)
     }
-    more = {name: getattr(conditions, name) for name in _WITHOUT_COLUMN}
+    more = {name: value for name in _WITHOUT_COLUMN if (value := getattr(conditions, name)) not in (None, ())}
     row["more"] = strict_json(more) if more else None
     return row
 
@@ -139,7 +139,7 @@ def _number(value: Any) -> float | None:
 
 def conditions_from(row: Stored) -> Conditions:
     values = {name: row[name] for name in CONDITION_COLUMNS}
-    return build(Conditions, json.loads(row["more"]) | values) if row["more"] else Conditions(**values)
+    return Conditions.from_json(json.loads(row["more"]) | values) if row["more"] else Conditions(**values)
 
 
 def record_row(run: int, record: Record) -> tuple[Table, Values]:
@@ -203,7 +203,7 @@ def unit_from(row: Stored, *, finished: bool) -> UnitResult:
     values = {name: row[name] for name in ("slot", "serial", "verdict", "reason", "last_good_s")}
     values |= json.loads(row["details"] or "{}")
     if failure := values.get("failure"):
-        conditions = build(Conditions, failure["conditions"])
+        conditions = Conditions.from_json(failure["conditions"])
         values["failure"] = build(Failure, failure | {"conditions": conditions})
         values.setdefault("on_test_h", failure.get("on_test_h"))
     if values["verdict"] == "pass" and not finished:

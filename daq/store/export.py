@@ -59,7 +59,7 @@ def _with_flags(records: Iterable[Record], sieve: RunSieve) -> Iterator[tuple[Re
 
 
 def conditions(store: Store, run: StoredRun) -> Rows:
-    others = [name for name in codec.CONDITION_FIELDS if name not in _STRESS_FIELDS.values()]
+    others = [name for name in codec.CONDITION_COLUMNS if name not in _STRESS_FIELDS.values()]
     names = ("temperature", *_STRESS_FIELDS, *others, "run", "out_of_reach")
     yield ("time", "elapsed_s", *names, _LAST_COLUMN)
     has_product_sensor = not np.isnan(store.conditions(run.id, max_points=2)["product_c"]).all()

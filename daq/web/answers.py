@@ -21,6 +21,7 @@ from daq.station.floor import KEPT
 from daq.station.queue import Entry, Hold
 from daq.station.requests import Wish
 from daq.station.states import SHOWN
+from daq.store.codec import CONDITION_COLUMNS
 from daq.store.results import Annotation, Note, Status
 
 Model = type[BaseModel]
@@ -252,7 +253,7 @@ class Yield(Run):
     failures_by_cycle: dict[str, int]
 
 
-@_plus(dict.fromkeys(_keys(Conditions), Column))
+@_plus(dict.fromkeys(CONDITION_COLUMNS, Column))
 class ConditionSeries(BaseModel):
     elapsed_s: Column
     thinned: bool

@@ -17,7 +17,7 @@ from daq.station.profile_library import ProfileLibrary
 from daq.station.requests import Wish
 from daq.store import Store
 from daq.store.catalog import Choice
-from daq.store.codec import CONDITION_FIELDS, iso, quality_names
+from daq.store.codec import CONDITION_COLUMNS, iso, quality_names
 from daq.store.export import export_run
 from drivers.settings.source import Source
 
@@ -78,7 +78,7 @@ def run(store: Store, run_id: str) -> Json:
 
 def conditions(store: Store, run_id: str, points: int, start_s: float | None, end_s: float | None) -> Json:
     series = store.conditions(run_id, max_points=points, start_s=start_s, end_s=end_s)
-    columns = {name: _numbers(series[name]) for name in CONDITION_FIELDS}
+    columns = {name: _numbers(series[name]) for name in CONDITION_COLUMNS}
     return {"elapsed_s": _numbers(series.elapsed_s), "thinned": series.thinned, **columns}
 
 

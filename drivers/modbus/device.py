@@ -37,8 +37,8 @@ class ModbusSettings(DriverSettings):
     word_order: WordOrder | None = None
     pause: Duration | None = None
 
-    def own_part(self) -> tuple[object, object]:
-        return 1 if self.unit == 255 else self.unit, 1  # on TCP, 255 is the device at the address itself
+    def own_parts(self) -> list[tuple[object, object]]:
+        return [(1 if self.unit == 255 else self.unit, 1)]  # on TCP, 255 is the device at the address itself
 
 
 @dataclass(frozen=True)

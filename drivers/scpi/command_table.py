@@ -128,8 +128,8 @@ class PowerSettings(ScpiSettings, Blanks):
             raise Misplaced(f"{name} is required; add it")
         return self
 
-    def own_part(self) -> tuple[object, object]:
-        return 1, self.blanks().get("channel", 1)
+    def own_parts(self) -> list[tuple[object, object]]:
+        return [(1, self.blanks().get("channel", 1))]
 
     def blanks(self) -> dict[str, float]:
         given = {

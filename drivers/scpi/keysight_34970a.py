@@ -95,8 +95,8 @@ class AnalogTableSettings(ScpiSettings):
     feedback_channel: Channel | None = None
     enable_channel: Channel | None = None
 
-    def own_part(self) -> tuple[object, object]:
-        return 1, 1  # the whole mainframe: another rig's scan would keep the table from stopping
+    def own_parts(self) -> list[tuple[object, object]]:
+        return [(1, 1)]  # the whole mainframe: another rig's scan would keep the table from stopping
 
 
 class AnalogTable(Scanner):

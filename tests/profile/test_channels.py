@@ -1,8 +1,8 @@
 import pytest
 
 from daq.errors import InputError
-from daq.profile.ranges import expand_channels, expand_names
 from daq.profile.sensors import SensorsSpec, check_sensors
+from drivers.settings.ranges import expand_channels, expand_names
 from drivers.settings.source import Source
 from tests.support.measuring import ABILITIES, wired
 

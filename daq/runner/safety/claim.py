@@ -64,7 +64,7 @@ def _keys(rig: Rig) -> list[str]:
     """Several for each instrument, so that any two spellings of it have one in common."""
     wired = rig.instruments.values()
     settings = [one.settings for one in wired if isinstance(one.settings, DriverSettings)]
-    parts = [(parse_address(one.address), one.own_part()) for one in settings]
+    parts = [(parse_address(one.address), part) for one in settings for part in one.own_parts()]
     names = names_of(address for address, _ in parts)
     spellings = [[name.lower(), *part] for address, part in parts for name in names[address]]
     spellings += map(_as_typed, wired)
