@@ -6,35 +6,21 @@ import math
 import threading
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from sim.faults import KINDS, ONCE, Fault
 from sim.physics.chance import noise, noise_key
+from sim.physics.circuit import Circuit, Contact, Output
 from sim.physics.climate import Climate, Stress
+from sim.physics.cohorts import Cohort, Edge
 from sim.physics.mechanisms import Mechanism
 from sim.physics.parameters import ChamberModel, ProductModel
 from sim.physics.points import Group
 from sim.physics.units import Unit
 
+__all__ = ["Contact", "Output", "World"]
+
 _HISTORY_GAP = 1.0  # seconds: closer samples are kept only at a change of voltage
-
-
-@dataclass
-class Output:
-    """One channel of a supply or a load, as it really is."""
-
-    enabled: bool = False  # as programmed; a trip does not change it
-    level: float = 0.0
-    current_limit: float = math.inf
-    trips_on_current: bool = False
-    over_voltage: float = math.inf
-    tripped: str | None = None
-    watchdog_due: float = math.inf
-
-    @property
-    def on(self) -> bool:
-        return self.enabled and self.tripped is None
 
 
 class World:
@@ -51,22 +37,23 @@ class World:
         self.seed = seed
         self.climate = Climate(ambient, chamber, product)
         self.product_model = product
-        self.supply: Output | None = None  # the channel that feeds the units; None: they are always powered
-        self.load: Output | None = None
+        self.circuit = Circuit(product)
         self.groups: dict[str, Group] = {}
-        self.mechanisms: list[Mechanism] = []
+        self.mechanisms: list[Mechanism] = []  # that meet the common stress; each cohort has its own too
         self.eeprom_writes: dict[str, int] = {}
         self.used = False  # instruments start as some earlier user left them, chosen by the seed
         self.twins: dict[str, Callable[[Fault], None]] = {}  # each is told when a fault of its own begins
-        self.voltage = self.supply_voltage = self.supply_current = self.load_current = 0.0
         self.wet_s = self.wet_under_bias_s = 0.0
         self.held_air = ambient  # what a broken or frozen control sensor goes on showing
         self.time = 0.0
         self._now, self._start = now, now()
         self._lock = threading.RLock()
         self._units: dict[str, Unit] = {}
-        self.awake = True  # the units have had power for long enough to work
-        self._awake_at = math.inf
+        self._wearing: list[Cohort] = []
+        self._faulty: dict[str, Unit] = {}  # those that may work at one stress and not at another
+        self._resettle_at = 0.0  # a fault has come or gone, or a unit will have started up
+        self._settled_for: list[object] = []
+        self._restless_until = 0.0  # some unit's temperature is moving against the product's
         self._active: list[Fault] = []
         self.troubled = False  # some fault is active
         self._edges: list[tuple[float, int, bool, Fault]] = []
@@ -90,19 +77,57 @@ class World:
         with self:
             return self._units
 
-    def history(self) -> list[Stress]:
-        """The true stresses, close enough together to be joined by straight lines."""
+    @property
+    def supply(self) -> Output | None:
+        """The first channel of the first supply. With none, the units are always powered."""
+        return next(iter(self.circuit.supplies), None)
+
+    @property
+    def load(self) -> Output | None:
+        return next(iter(self.circuit.loads), None)
+
+    @property
+    def supply_voltage(self) -> float:
+        return self.supply.volts if self.supply else 0.0
+
+    @property
+    def load_current(self) -> float:
+        return self.load.amperes if self.load else 0.0
+
+    @property
+    def voltage(self) -> float:
+        return self.circuit.voltage
+
+    @property
+    def awake(self) -> bool:
+        """Some unit has had power for long enough to work."""
+        return any(self.time >= cohort.awake_at for cohort in self.circuit.cohorts)
+
+    def edges(self, slot: str) -> list[Edge]:
+        """Each time that a supply or a load reached this slot or left it, in order."""
+        with self:
+            return list(self.circuit.cohort_of(slot).edges)
+
+    def powered_s(self, slot: str) -> float:
+        """For how long it has had all its rails."""
+        with self:
+            return self.circuit.cohort_of(slot).powered_s(self.time)
+
+    def history(self, slot: str | None = None) -> list[Stress]:
+        """The true stresses, or one slot's, close enough together to be joined by straight lines."""
         with self:
             width = len(self.stress)
             kept = [Stress(*self._history[at : at + width]) for at in range(0, len(self._history), width)]
-            return kept if kept[-1] == self.stress else [*kept, self.stress]
+            kept += [] if kept[-1] == self.stress else [self.stress]
+            return kept if slot is None else self.circuit.cohort_of(slot).history(kept)
 
     def outputs(self) -> dict[str, Any]:
         with self:
-            controls = self.climate.controls
+            controls, circuit = self.climate.controls, self.circuit
             return {
-                "supply": bool(self.supply and self.supply.on),
-                "load": bool(self.load and self.load.on),
+                "supply": any(output.on for output in circuit.supplies),
+                "load": any(output.on for output in circuit.loads),
+                "relays": any(contact.closed for contact in circuit.contacts),
                 "vibration": controls.vibration,
                 "humidity": controls.humidity,
                 "temperature": controls.setpoint,
@@ -115,6 +140,8 @@ class World:
         if kind not in KINDS:
             raise ValueError(f"unknown fault {kind!r}; known: {', '.join(KINDS)}")
         with self:
+            if (slot := details.get("slot")) is not None and slot not in self._units:
+                raise ValueError(f"there is no slot {slot!r}")
             if "lasts" not in details and kind in ONCE:
                 details.setdefault("times", 1)
             if kind == "reboot":
@@ -140,6 +167,16 @@ class World:
 
     def unit(self, slot: str) -> Unit:
         return self._units.setdefault(slot, Unit(slot))
+
+    def felt(self, cohort: Cohort) -> Stress:
+        return cohort.feels(self.stress, self.climate.vapour)
+
+    def harm(self, unit: Unit, dies: bool, short: bool = False, rail: str | None = None) -> None:
+        """A unit has failed, in a way that its supply or its load may notice."""
+        self._faulty[unit.slot] = unit
+        if dies:
+            self.circuit.kill(unit, short, rail)
+            self._resettle_at = 0.0
 
     def faults(self, kind: str, *instruments: str) -> list[Fault]:
         """The active faults of one kind on any of these instruments, or on any at all."""
@@ -173,29 +210,26 @@ class World:
             self._history.extend((*before, *self.stress))
 
     def _settle_power(self) -> None:
-        supply, product = self.supply, self.product_model
-        drawn = self.load.level if self.load and self.load.on else 0.0
-        volts = demand = 0.0
-        connected = not self.faults("bias-dropout")
-        if supply is not None and supply.on and supply.level > 0:
-            demand = product.idle_current + drawn * product.current_per_ampere if connected else 0.0
-            for fault in self.faults("over-current"):
-                demand = fault.level or 10 * min(supply.current_limit, 100.0)
-            if supply.level > supply.over_voltage:
-                supply.tripped = "over-voltage"
-            elif demand > supply.current_limit and supply.trips_on_current:
-                supply.tripped = "over-current"
-            else:
-                volts = supply.level * min(1.0, supply.current_limit / demand if demand else 1.0)
-        self.supply_voltage = volts
-        self.supply_current = min(demand, supply.current_limit) if supply and supply.on else 0.0
-        self.voltage = volts if connected else 0.0
-        powered = supply is None or self.voltage > 0.8 * supply.level
-        self._awake_at = min(self._awake_at, self.time + product.start_up) if powered else math.inf
-        self.awake = supply is None or self.time >= self._awake_at
-        self.load_current = drawn if powered else 0.0
-        heating = product.idle_heating + self.load_current * product.heating_per_ampere
-        self.climate.self_heating = heating if powered else 0.0
+        circuit, now = self.circuit, self.time
+        self._notice_faulty()
+        # Most settings that change are the chamber's.
+        if now < self._resettle_at and circuit.settings() == self._settled_for:
+            return
+        circuit.settle(now, self.faults("over-current"), self.faults("bias-dropout"))
+        self._settled_for = circuit.settings()
+        self.climate.self_heating = circuit.heating
+        self._wearing = [cohort for cohort in circuit.cohorts if cohort.mechanisms]
+        self._restless_until = max((cohort.settles_at for cohort in self._wearing), default=0.0)
+        waking = (cohort.awake_at for cohort in circuit.cohorts if cohort.awake_at > now)
+        self._resettle_at = min(waking, default=math.inf)
+
+    def _notice_faulty(self) -> None:
+        circuit = self.circuit
+        for slot, unit in list(self._faulty.items()):
+            if circuit.set_working(slot, unit.works(self.felt(circuit.cohort_of(slot)))):
+                self._resettle_at = 0.0
+            if unit.dead or not circuit.has_own_load(slot):
+                del self._faulty[slot]
 
     def _settle_climate(self) -> None:
         climate = self.climate
@@ -216,30 +250,43 @@ class World:
     def _advance(self, until: float) -> None:
         while True:
             edge = self._edges[0][0] if self._edges else math.inf
-            watchdog = self.supply.watchdog_due if self.supply else math.inf
+            watchdog = math.inf
+            for watched in self.circuit.watched:
+                if watched.watchdog_due < watchdog:
+                    watchdog = watched.watchdog_due
             stop = min(edge, watchdog, until)
             while self.time < stop:
                 self._step(stop)
             if edge <= self.time:
                 _, _, begins, fault = heapq.heappop(self._edges)
                 (self._begin if begins else self._end)(fault)
-            elif self.supply and watchdog <= self.time:
-                self.supply.tripped, self.supply.watchdog_due = "watchdog", math.inf
+            elif watchdog <= self.time:
+                self.circuit.serve_watchdogs(self.time)
                 self.settle()
             else:
                 return
 
     def _step(self, stop: float) -> None:
-        start = self.stress
-        until = self.time = self.climate.step(self.time, stop)
-        self.awake = self.supply is None or until >= self._awake_at
+        climate = self.climate
+        start, vapour = self.stress, climate.vapour
+        if self.time < self._restless_until:
+            stop = min(stop, self.time + self.product_model.lag / 4)
+        until = self.time = climate.step(self.time, stop)
         end = self.stress = self._sample()
+        for cohort in self._wearing:
+            own = cohort.feels(start, vapour), cohort.feels(end, climate.vapour)
+            for mechanism in cohort.mechanisms:
+                mechanism.step(*own)
         for mechanism in self.mechanisms:
             mechanism.step(start, end)
         if end.humidity >= 100:
             self.wet_s += until - start.time
             self.wet_under_bias_s += until - start.time if end.voltage else 0.0
         self._remember(end)
+        if self._faulty:
+            self._notice_faulty()
+        if until >= self._resettle_at:
+            self.settle()
 
     def _remember(self, sample: Stress) -> None:
         history, width = self._history, len(sample)
@@ -256,19 +303,22 @@ class World:
         history.extend(sample)
 
     def _sample(self) -> Stress:
-        now = self.climate
-        return Stress(self.time, now.air, now.product, now.surface_humidity, now.vibration, self.voltage)
+        now, volts = self.climate, self.circuit.voltage
+        return Stress(self.time, now.air, now.product, now.surface_humidity, now.vibration, volts)
 
     def _begin(self, fault: Fault) -> None:
         if fault.times == 0:
             return
         if fault.kind == "unit-dies":
             self._kill(fault)
+            self.settle()
             return
+        if fault.kind == "unit-shorts":
+            self._kill(fault)
         if not self.faults("broken-sensor") and not self.faults("frozen-sensor"):
             self.held_air = self.climate.air
         self._active.append(fault)
-        self.troubled = True
+        self.troubled, self._resettle_at = True, 0.0
         if math.isfinite(fault.lasts):
             heapq.heappush(self._edges, (fault.at + fault.lasts, next(self._order), False, fault))
         for name, tell in self.twins.items():
@@ -276,18 +326,21 @@ class World:
                 tell(fault)
         self.settle()
 
+    def _victims(self, fault: Fault) -> list[Unit]:
+        return list(self._units.values()) if fault.slot is None else [self._units[fault.slot]]
+
     def _kill(self, fault: Fault) -> None:
-        for unit in self._units.values():
-            if fault.slot not in (None, unit.slot):
-                continue
+        for unit in self._victims(fault):
             if fault.group is None:
-                unit.dead = True
+                self.harm(unit, True, fault.kind == "unit-shorts", fault.instrument)
             else:
                 point = [point for point in self.groups[fault.group].points if point.unit is unit][-1]
                 point.broken_at, point.heals_after = self.time, math.inf
             unit.fail(self.time, "injected", "hard")
 
     def _end(self, fault: Fault) -> None:
+        for unit in self._victims(fault) if fault.kind == "unit-shorts" else ():
+            self.circuit.unshort(unit)
         self._active = [other for other in self._active if other is not fault]
-        self.troubled = bool(self._active)
+        self.troubled, self._resettle_at = bool(self._active), 0.0
         self.settle()

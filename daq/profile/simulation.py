@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from daq.profile.amounts import AnyAmount
 from drivers.settings import quantity as q
 from drivers.settings.spec import Misplaced, Name, Spec
 
 _YEAR = 8760 * 3600.0
+_CURRENT: TypeAdapter[float] = TypeAdapter(q.Current)
 
 Share = Annotated[q.Percent, Field(le=100)]
 Scatter = Annotated[q.Percent, Field(le=90)]
@@ -38,12 +39,32 @@ class ProductSpec(Spec):
     start_up: q.Duration = 0.0
 
 
+def _currents(typed: object) -> float | dict[str, float]:
+    if isinstance(typed, dict):
+        return {str(name): _CURRENT.validate_python(amount) for name, amount in typed.items()}
+    return _CURRENT.validate_python(typed)
+
+
+class UnitsSpec(Spec):
+    """What is each unit's own. `product:` is for the whole rack."""
+
+    current: Annotated[float | dict[str, float], PlainValidator(_currents)] = 0.0  # or by supply
+    short: Annotated[q.Resistance, q.ABOVE_ZERO] = 0.01
+    output: q.Voltage = 12.0
+    spread: Annotated[q.TemperatureSpan, Field(le=50)] = 0.0
+    warmer: dict[Name, Annotated[q.TemperatureSpan, Field(le=100)]] = Field(default_factory=dict)
+    cooler: dict[Name, Annotated[q.TemperatureSpan, Field(le=100)]] = Field(default_factory=dict)
+
+
 class DefectsSpec(Spec):
     fraction: Share = 20.0
     intermittent: Share = 40.0
     life: q.Interval = 3600.0
     shape: Shape = 0.5
     activation_energy: Barrier = 0.6
+    short: Share = 0.0
+    voltage: Annotated[q.Voltage, q.ABOVE_ZERO] | None = None
+    voltage_exponent: Exponent = 1.0
 
 
 class MarginsSpec(Spec):
@@ -85,7 +106,7 @@ class CracksSpec(Spec):
 class PointsSpec(Spec):
     """How the points of one channel group behave. What is left out follows from the group and the profile."""
 
-    kind: Literal["output", "steady", "insulation", "conductor"] | None = None
+    kind: Literal["output", "steady", "insulation", "conductor", "thermal"] | None = None
     nominal: AnyAmount | None = None
     failed: AnyAmount | None = None
     spread: Scatter | None = None
@@ -109,6 +130,7 @@ class FaultSpec(Spec):
     times: Annotated[int, Field(ge=1)] | None = None
     card: Annotated[int, Field(ge=0)] | None = None
     input: Name | None = None
+    slot: Name | None = None
     current: q.Current | None = None
     vibration: q.Vibration | None = None
     delay: q.Interval | None = None
@@ -118,6 +140,7 @@ class SimulationSpec(Spec):
     ambient: Annotated[q.Temperature, Field(ge=-20, le=60)] = 23.0
     chamber: ChamberSpec = ChamberSpec()
     product: ProductSpec = ProductSpec()
+    units: UnitsSpec = UnitsSpec()
     defects: DefectsSpec | None = None
     margins: MarginsSpec | None = None
     groups: dict[Name, PointsSpec] = Field(default_factory=dict)

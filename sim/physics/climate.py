@@ -71,16 +71,16 @@ class Climate:
         self.forced_vibration: float | None = None
         self.control_lost = False
         self._product_lag = product.lag
-        self._room_vapour = self._vapour = _ROOM_HUMIDITY * saturation(ambient)
+        self._room_vapour = self.vapour = _ROOM_HUMIDITY * saturation(ambient)
 
     @property
     def humidity(self) -> float:
-        return min(100.0, 100 * self._vapour / saturation(self.air))
+        return min(100.0, 100 * self.vapour / saturation(self.air))
 
     @property
     def surface_humidity(self) -> float:
         """100 means that the product is at or under the dew point, and wet."""
-        return min(100.0, 100 * self._vapour / saturation(self.product))
+        return min(100.0, 100 * self.vapour / saturation(self.product))
 
     def _longest_step(self, target: float, lag: float, rate: float, vibration: float) -> float:
         """Short while anything moves, so that the stress is nearly straight within a step; else endless."""
@@ -93,7 +93,7 @@ class Climate:
             step = min(step, self._product_lag * min(0.25, _LARGEST_CHANGE / gap))
             if self.controls.product_control:
                 step = min(step, self.chamber.lag)
-        if abs(self._vapour_target() - self._vapour) > 1e-4 * self._vapour:
+        if abs(self._vapour_target() - self.vapour) > 1e-4 * self.vapour:
             step = min(step, self.chamber.humidity_lag / 4)
         if abs(vibration - self.vibration) > _SETTLED:
             step = min(step, _TABLE_LAG / 2)
@@ -116,8 +116,8 @@ class Climate:
         trail = (self.air - before) / seconds * self._product_lag
         offset = self.self_heating - trail
         self.product = self.air + _toward(self.product - before, offset, self._product_lag, seconds)
-        vapour = _toward(self._vapour, self._vapour_target(), self.chamber.humidity_lag, seconds)
-        self._vapour = min(vapour, saturation(self.air))
+        vapour = _toward(self.vapour, self._vapour_target(), self.chamber.humidity_lag, seconds)
+        self.vapour = min(vapour, saturation(self.air))
         self.vibration = _toward(self.vibration, vibration, _TABLE_LAG, seconds)
         if self.chamber.vacuum is not None:
             self._move_pressure(self.chamber.vacuum, seconds)

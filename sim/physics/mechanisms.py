@@ -1,7 +1,7 @@
 """How stress becomes failure.
 
-All units meet the same stress, so each mechanism keeps one measure of damage, and a unit fails when that
-passes the unit's own threshold. A step costs the same for 8 units as for 20,000.
+A cohort's units meet the same stress, so each of its mechanisms keeps one measure of damage, and a unit
+fails when that passes the unit's own threshold. A step costs the same for 8 such units as for 20,000.
 """
 
 import heapq
@@ -22,6 +22,10 @@ _WET_GROWTH = 30.0  # how much faster filaments grow in liquid water
 
 class Mechanism(Protocol):
     def step(self, start: Stress, end: Stress) -> None: ...
+
+
+class Harm(Protocol):
+    def __call__(self, unit: Unit, dies: bool, short: bool = False) -> None: ...
 
 
 class Thresholds:
@@ -49,20 +53,26 @@ class Thresholds:
 class LatentDefects:
     """Weibull lives in `wear`: seconds at 80 °C, or at 10 Grms, or of ramping at 10 K/min."""
 
-    def __init__(self, model: DefectModel, units: Iterable[Unit], seed: int) -> None:
+    def __init__(self, model: DefectModel, units: Iterable[Unit], seed: int, harm: Harm) -> None:
         self.model = model
         self.wear = 0.0
+        self.has_any = False
+        self._harm = harm
         self._thresholds = Thresholds()
         self._unshown: list[Unit] = []
         for unit in units:
             chance = stream(seed, "unit", unit.slot)
             if chance.random() < model.fraction / 100:
                 life = unit.hidden["defect_life"] = chance.weibullvariate(model.life, model.shape)
-                action = self._loosen if chance.random() < model.intermittent / 100 else self._break
-                self._thresholds.add(life, partial(action, unit))
+                is_loose = chance.random() < model.intermittent / 100
+                breaks = partial(self._break, unit, chance.random() < model.short / 100)
+                self._thresholds.add(life, partial(self._loosen, unit) if is_loose else breaks)
+                self.has_any = True
 
     def step(self, start: Stress, end: Stress) -> None:
         heat = arrhenius(self.model.activation_energy, (start.product + end.product) / 2, 80.0)
+        if self.model.voltage:
+            heat *= (end.voltage / self.model.voltage) ** self.model.voltage_exponent if end.voltage else 0.0
         shaking = ((start.vibration + end.vibration) / 20) ** 2
         before = self.wear
         self.wear += (heat + shaking) * (end.time - start.time) + 6 * abs(end.product - start.product)
@@ -72,12 +82,13 @@ class LatentDefects:
                 unit = self._unshown.pop()
                 unit.show(max(unit.failed_at or 0.0, start.time) if under_stress(start) else end.time)
 
-    def _break(self, unit: Unit, time: float) -> None:
-        unit.dead = True
+    def _break(self, unit: Unit, short: bool, time: float) -> None:
+        self._harm(unit, dies=True, short=short)
         unit.fail(time, "defect", "hard")
 
     def _loosen(self, unit: Unit, time: float) -> None:
         unit.loose = True
+        self._harm(unit, dies=False)
         unit.fail(time, "defect", "intermittent", showing=False)
         self._unshown.append(unit)
 
@@ -85,7 +96,8 @@ class LatentDefects:
 class Margins:
     """Beyond an operating limit a unit stops working until it is back; beyond a destruct limit it dies."""
 
-    def __init__(self, model: MarginModel, units: Iterable[Unit], seed: int) -> None:
+    def __init__(self, model: MarginModel, units: Iterable[Unit], seed: int, harm: Harm) -> None:
+        self._harm = harm
         self._thresholds = {cause: Thresholds() for cause in ("cold", "hot", "vibration")}
         for unit in units:
             chance = stream(seed, "margins", unit.slot)
@@ -104,7 +116,7 @@ class Margins:
         self._thresholds["vibration"].rise(start.vibration, end.vibration, start, end)
 
     def _exceed(self, unit: Unit, cause: str, kind: Kind, time: float) -> None:
-        unit.dead = unit.dead or kind == "hard"
+        self._harm(unit, dies=kind == "hard")
         unit.fail(time, cause, kind)
 
 

@@ -1,5 +1,6 @@
 """The constants of the physical model. They come from the rig file's `simulation:` section."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 
@@ -23,6 +24,9 @@ class ProductModel:
     idle_current: float
     current_per_ampere: float
     start_up: float
+    unit_currents: Mapping[str, float]  # of each unit, by supply
+    short: float  # ohm
+    output: float  # volts that a load finds at a working unit
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class DefectModel:
     life: float
     shape: float
     activation_energy: float
+    short: float
+    voltage: float | None
+    voltage_exponent: float
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from functools import partial
 
 from sim.physics.chance import stream
 from sim.physics.climate import Stress
-from sim.physics.mechanisms import Ageing, Fatigue, Filaments, Mechanism
+from sim.physics.cohorts import Cohort
+from sim.physics.mechanisms import Ageing, Fatigue, Filaments
 from sim.physics.parameters import GroupModel
 from sim.physics.units import Unit
 
@@ -15,6 +16,15 @@ _LEADS = 0.4  # ohm, in a two-wire reading
 _THERMAL_EMF = 2e-5  # ohm per kelvin from the room, in a reading without offset compensation
 _CRACKED = 1.5  # a fresh crack multiplies the resistance by this
 _WET = 1e-4  # water on the surface multiplies insulation resistance by this
+
+
+@dataclass(frozen=True)
+class Wear:
+    """What wears the points of one group in one cohort."""
+
+    filaments: Filaments | None = None
+    fatigue: Fatigue | None = None
+    ageing: Ageing | None = None
 
 
 @dataclass
@@ -28,6 +38,7 @@ class Point:
     threshold: float = math.inf
     broken_at: float | None = None
     heals_after: float = math.inf
+    wear: Wear = Wear()
 
 
 class Group:
@@ -37,32 +48,38 @@ class Group:
         self.name = name
         self.model = model
         self.points: list[Point] = []
-        self.filaments = Filaments(model.filaments) if model.filaments else None
-        self.fatigue = Fatigue(model.cracks, ambient) if model.cracks else None
-        self.ageing = Ageing() if model.drift else None
+        self._wear: dict[Cohort, Wear] = {}
         self._ambient = ambient
         self._chance = stream(seed, "group", name)
 
-    @property
-    def mechanisms(self) -> list[Mechanism]:
-        return [found for found in (self.filaments, self.fatigue, self.ageing) if found]
+    def _wear_in(self, cohort: Cohort) -> Wear:
+        if cohort not in self._wear:
+            model = self.model
+            wear = self._wear[cohort] = Wear(
+                Filaments(model.filaments) if model.filaments else None,
+                Fatigue(model.cracks, self._ambient) if model.cracks else None,
+                Ageing() if model.drift else None,
+            )
+            cohort.mechanisms += [found for found in (wear.filaments, wear.fatigue, wear.ageing) if found]
+        return self._wear[cohort]
 
-    def add(self, unit: Unit, quantity: str, series: float, sites: int) -> Point:
+    def add(self, unit: Unit, cohort: Cohort, quantity: str, series: float, sites: int) -> Point:
         model, chance = self.model, self._chance
         point = Point(self, unit, model.nominal * (1 + chance.uniform(-1, 1) * model.spread / 100), quantity)
+        wear = point.wear = self._wear_in(cohort)
         point.series = series
         point.drift = chance.uniform(0.5, 1.5) * model.drift / 100
-        if self.filaments:
-            filaments = self.filaments.model
+        if wear.filaments:
+            filaments = wear.filaments.model
             # The weakest of the point's risk sites.
             scale = filaments.threshold * math.pow(sites, -1 / filaments.shape)
             point.threshold = chance.weibullvariate(scale, filaments.shape)
             if chance.random() < filaments.healing / 100:
                 point.heals_after = filaments.heals_after
-            self.filaments.thresholds.add(point.threshold, partial(_break, point, unit, "filament"))
-        elif self.fatigue:
-            point.threshold = chance.weibullvariate(self.fatigue.model.cycles, self.fatigue.model.shape)
-            self.fatigue.thresholds.add(point.threshold, partial(_break, point, unit, "crack"))
+            wear.filaments.thresholds.add(point.threshold, partial(_break, point, unit, "filament"))
+        elif wear.fatigue:
+            point.threshold = chance.weibullvariate(wear.fatigue.model.cycles, wear.fatigue.model.shape)
+            wear.fatigue.thresholds.add(point.threshold, partial(_break, point, unit, "crack"))
         self.points.append(point)
         return point
 
@@ -95,25 +112,27 @@ class Group:
         return value + point.series
 
     def _value(self, point: Point, stress: Stress, awake: bool) -> float:
-        unit, kind = point.unit, self.model.kind
+        unit, kind, wear = point.unit, self.model.kind, point.wear
         if unit is None:
             return point.nominal
+        if kind == "thermal":
+            return stress.product
         if kind == "output" and not awake:
             return math.inf if point.quantity == "resistance" else 0.0
         broken = point.broken_at is not None and stress.time < point.broken_at + point.heals_after
         if broken or (unit.failed_at is not None and not unit.works(stress)):
             if kind != "insulation" or stress.voltage > 0:
                 unit.seen(stress.time)
-            if not (broken and self.fatigue):
+            if not (broken and wear.fatigue):
                 return self.model.failed
         if kind == "insulation":
             dryness = (85 - stress.humidity) / 60 + (85 - stress.product) / 150
             return point.nominal * math.pow(10, dryness) * (_WET if stress.humidity >= 100 else 1.0)
         value = point.nominal
-        if self.ageing:
-            value *= 1 + point.drift * math.sqrt(self.ageing.hours / 1000)
-        if broken and self.fatigue:
-            beyond = self.fatigue.cycles / point.threshold - 1
+        if wear.ageing:
+            value *= 1 + point.drift * math.sqrt(wear.ageing.hours / 1000)
+        if broken and wear.fatigue:
+            beyond = wear.fatigue.cycles / point.threshold - 1
             value *= _CRACKED + 20 * beyond if beyond < 0.25 else math.inf
         return value * (1 + COPPER * (stress.product - 20)) if kind == "conductor" else value
 

@@ -29,6 +29,7 @@ class Unit:
     bad_readings: list[float] = field(default_factory=list)  # the first times that a meter saw the fault
     loose: bool = False  # an intermittent defect has been precipitated
     dead: bool = False
+    shorts: set[str] = field(default_factory=set)  # the supplies that it is a short across
 
     @property
     def kind(self) -> Kind | None:

@@ -152,8 +152,7 @@ class _WithSource(Powered, Picoammeter):
 
     @property
     def in_current_limit(self) -> bool:
-        wired = self.output is self.world.supply
-        return wired and self.output.on and self.world.supply_voltage < self.output.level
+        return bool(self.output.name) and self.output.on and self.output.volts < self.output.level
 
 
 class K6487(_WithSource):

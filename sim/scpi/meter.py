@@ -198,7 +198,7 @@ class MeterTwin(ScpiTwin):
         if world.troubled:
             if self._card_suffers("dead-card", channel):
                 probe = nothing
-            if function == "TEMP" and self.suffers("open-thermocouple"):
+            if function == "TEMP" and any(not fault.slot for fault in self.suffers("open-thermocouple")):
                 probe = nothing
             if world.strikes("glitch", *self.names):
                 return math.inf

@@ -9,8 +9,6 @@ from sim.scpi.device import ScpiError, ScpiTwin, boolean, channel_list, choice, 
 from sim.scpi.stage import CURRENT, VOLTAGE, Chroma, PowerTwin
 from sim.world import Output
 
-_PRODUCT_OUTPUT = 12.0  # volts that a load finds at a powered product
-
 
 class Supply(PowerTwin):
     trip_bits: ClassVar[Mapping[str, int]] = {"over-current": 2, "over-voltage": 1}
@@ -36,11 +34,10 @@ class Supply(PowerTwin):
     def volts(self, channel: int) -> float:
         output = self.outputs[channel]
         unwired = output.level if output.on else 0.0
-        return self.blur(self.world.supply_voltage if output is self.world.supply else unwired, "volts")
+        return self.blur(output.volts if output.name else unwired, "volts")
 
     def amperes(self, channel: int) -> float:
-        wired = self.outputs[channel] is self.world.supply
-        return self.blur(self.world.supply_current if wired else 0.0, "amperes")
+        return self.blur(self.outputs[channel].amperes, "amperes")
 
     def protect(self, channel: int, output: Output) -> None:
         output.current_limit = self.get("limit", channel)
@@ -261,12 +258,10 @@ class Load(PowerTwin):
         super().put(name, channel, value)
 
     def volts(self, channel: int) -> float:
-        wired = self.outputs[channel] is self.world.load
-        return self.blur(_PRODUCT_OUTPUT if wired and self.world.awake else 0.0, "volts")
+        return self.blur(self.outputs[channel].volts, "volts")
 
     def amperes(self, channel: int) -> float:
-        wired = self.outputs[channel] is self.world.load
-        return self.blur(self.world.load_current if wired else 0.0, "amperes")
+        return self.blur(self.outputs[channel].amperes, "amperes")
 
     def protect(self, channel: int, output: Output) -> None:
         is_constant_current = self.get("mode", channel).startswith(("CURR", "CC"))

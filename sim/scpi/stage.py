@@ -29,7 +29,7 @@ class Powered(ScpiTwin):
     def undergo(self, fault: Fault) -> None:
         super().undergo(fault)
         for channel, output in self.outputs.items():
-            if output is self.world.supply or output is self.world.load:
+            if output.name and fault.instrument in (None, output.name) and fault.slot in (None, output.slot):
                 if fault.kind == "hand-off":
                     self.settings["on", channel] = False
                 elif fault.kind == "hand-on-protection":

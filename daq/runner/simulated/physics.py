@@ -1,5 +1,6 @@
 """Builds the world that a rig file describes, and finds what each meter channel is wired to."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,11 +10,13 @@ from daq.profile.channels import Point, WiredGroup
 from daq.profile.criteria import Criteria, needs_power
 from daq.profile.rig import Rig
 from daq.profile.sensors import SensorSpec, TransmitterSpec
-from daq.profile.simulation import PointsSpec, SimulationSpec
+from daq.profile.simulation import FaultSpec, PointsSpec, SimulationSpec
 from daq.runner.simulated.healthy import healthy
 from drivers.settings.spec import unknown
 from sim import faults
 from sim.physics import parameters, points
+from sim.physics.chance import stream
+from sim.physics.cohorts import Cohort
 from sim.physics.mechanisms import LatentDefects, Margins
 from sim.scpi.meter import Probe, nothing
 from sim.world import World
@@ -24,7 +27,10 @@ _QUANTITIES = {"V": "voltage", "A": "current", "ohm": "resistance", "C": "temper
 def build_world(rig: Rig, spec: SimulationSpec, seed: int, now: Callable[[], float]) -> World:
     low, high = rig.spec.limits.temperature or (0.0, 0.0)
     chamber = parameters.ChamberModel(span=(min(low, -100.0), max(high, 200.0)), **dict(spec.chamber))
-    given = spec.product
+    given, currents = spec.product, spec.units.current
+    supplies = [supply.name for supply in rig.rack.supplies]
+    for name in currents.keys() - supplies if isinstance(currents, dict) else ():
+        raise rig.source.error(("simulation", "units", "current", name), unknown("supply", name, supplies))
     product = parameters.ProductModel(
         lag=given.lag,
         idle_heating=given.self_heating,
@@ -32,18 +38,40 @@ def build_world(rig: Rig, spec: SimulationSpec, seed: int, now: Callable[[], flo
         idle_current=given.current,
         current_per_ampere=given.load_current / given.full_load,
         start_up=given.start_up,
+        unit_currents=currents if isinstance(currents, dict) else dict.fromkeys(supplies, currents),
+        short=spec.units.short,
+        output=spec.units.output,
     )
     world = World(now, seed, spec.ambient, chamber, product)
     world.used = spec.start == "used"
-    slots = [*(slot for group in rig.groups.values() for slot in group.slots), *rig.spec.slots]
-    units = [world.unit(slot) for slot in dict.fromkeys(slots)]
-    if spec.defects:
-        world.mechanisms.append(LatentDefects(parameters.DefectModel(**dict(spec.defects)), units, seed))
-    if spec.margins:
-        world.mechanisms.append(Margins(parameters.MarginModel(**dict(spec.margins)), units, seed))
+    listed = [group.slots for group in rig.groups.values()] + [rig.spec.slots]
+    for slot in itertools.chain(*listed, *(output.slots for output in rig.rack.outputs.values())):
+        world.unit(slot)
     for name in spec.groups.keys() - rig.groups.keys():
         raise rig.source.error(("simulation", "groups", name), unknown("channel group", name, rig.groups))
     return world
+
+
+def seat_units(rig: Rig, spec: SimulationSpec, world: World) -> None:
+    """Once the supplies, loads and relays are wired."""
+    own, units, circuit = spec.units, world.units, world.circuit
+    offsets = {}
+    if own.spread:
+        offsets = {slot: stream(world.seed, "offset", slot).uniform(-1, 1) * own.spread for slot in units}
+    for key, sign in (("warmer", 1), ("cooler", -1)):
+        for slot, kelvin in getattr(own, key).items():
+            if slot not in units:
+                raise rig.source.error(("simulation", "units", key, slot), unknown("slot", slot, units))
+            offsets[slot] = sign * kelvin
+    circuit.main = rig.rack.plain_supply
+    circuit.seat(units, offsets, list(rig.rack.outputs))
+    defects = parameters.DefectModel(**dict(spec.defects)) if spec.defects else None
+    margins = parameters.MarginModel(**dict(spec.margins)) if spec.margins else None
+    for cohort in circuit.cohorts:
+        if defects and (latent := LatentDefects(defects, cohort.units, world.seed, world.harm)).has_any:
+            cohort.mechanisms.append(latent)
+        if margins:
+            cohort.mechanisms.append(Margins(margins, cohort.units, world.seed, world.harm))
 
 
 def schedule_faults(rig: Rig, spec: SimulationSpec, world: World) -> None:
@@ -59,8 +87,27 @@ def schedule_faults(rig: Rig, spec: SimulationSpec, world: World) -> None:
         terminal = entry.input or entry.fault
         if entry.fault in ("door", "alarm") and not entry.instrument and terminal not in rig.chamber.inputs:
             raise rig.source.error((*where, "input"), unknown("chamber input", terminal, rig.chamber.inputs))
+        for key, problem in _slot_problems(entry, world):
+            raise rig.source.error((*where, key), problem)
         details = entry.model_dump(exclude={"fault", "current", "vibration"}, exclude_none=True)
         world.inject(entry.fault, level=entry.current or entry.vibration, **details)
+
+
+def _slot_problems(entry: FaultSpec, world: World) -> Iterator[tuple[str, str]]:
+    slot, circuit = entry.slot, world.circuit
+    if slot is not None and entry.fault not in faults.OF_ONE_SLOT:
+        yield "slot", f"{entry.fault} does not happen to one slot; remove slot"
+    if slot is not None and slot not in world.units:
+        yield "slot", unknown("slot", slot, world.units)
+    own = [one for one in circuit.watched if one.slot == slot and entry.instrument in (None, one.name)]
+    if slot is not None and entry.fault in faults.POWER_ACTS and not own:
+        yield "slot", f"slot {slot!r} has no channel of its own there; remove slot"
+    if entry.fault == "unit-shorts":
+        rails = circuit.rails_of(slot) if slot else [str(one.name) for one in circuit.supplies]
+        if not rails:
+            yield "fault", "there is no supply to short; use unit-dies"
+        if entry.instrument is not None and entry.instrument not in rails:
+            yield "instrument", unknown("supply of this unit", entry.instrument, dict.fromkeys(rails))
 
 
 def group_probes(
@@ -68,22 +115,35 @@ def group_probes(
 ) -> Iterator[tuple[Point, Probe]]:
     model, quantity = _group_model(rig, spec.groups.get(group.name, PointsSpec()), group, criteria)
     real = world.groups[group.name] = points.Group(group.name, model, world.seed, spec.ambient)
-    world.mechanisms += real.mechanisms
+    circuit, slots = world.circuit, group.slots
+    first_on = {point.card: point.slot for point in reversed(group.points) if point.slot is not None}
     for point in group.points:
         reference, series = point.reference, point.series_resistor
+        beside = point.slot or first_on.get(point.card) or next(iter(slots), None)
+        cohort = circuit.cohorts[0] if beside is None else circuit.cohort_of(beside)
         if isinstance(reference, Amount):
             made = points.Point(real, None, reference.value, _QUANTITIES[reference.unit], series)
         elif point.slot is None:
             made = points.Point(real, None, math.inf if reference == "open" else 0.0, "resistance", series)
         else:
-            made = real.add(world.unit(point.slot), quantity, series, point.sites)
-        yield point, partial(_read_point, world, made, model.noise / 100 if made.unit else 1e-5)
+            made = real.add(world.unit(point.slot), cohort, quantity, series, point.sites)
+        yield point, partial(_read_point, world, cohort, made, model.noise / 100 if made.unit else 1e-5)
 
 
 def _read_point(
-    world: World, point: points.Point, noise: float, function: str, compensated: bool, ohms: float
+    world: World,
+    cohort: Cohort,
+    point: points.Point,
+    noise: float,
+    function: str,
+    compensated: bool,
+    ohms: float,
 ) -> tuple[float, float]:
-    return point.group.read(point, function, compensated, world.stress, world.awake, ohms), noise
+    opened = world.faults("open-thermocouple") if world.troubled and function == "temperature" else ()
+    if opened and point.unit and any(fault.slot == point.unit.slot for fault in opened):
+        return nothing(function, compensated, ohms)
+    is_awake = world.time >= cohort.awake_at
+    return point.group.read(point, function, compensated, world.felt(cohort), is_awake, ohms), noise
 
 
 def _group_model(
@@ -101,12 +161,18 @@ def _group_model(
     for key, amount in (("nominal", given.nominal), ("failed", given.failed)):
         if amount and amount.unit != unit:
             raise rig.source.error((*where, key), f"{key} is in {amount.unit}; give it in {unit}")
+    is_thermal = given.kind == "thermal" or (not given.kind and group.name == rig.spec.sensors.unit_group)
+    if is_thermal and unit != "C":
+        raise rig.source.error(
+            where, f"this needs a temperature, but {group.name!r} measures {group.quantity}"
+        )
     limits = criteria if unit == group.unit else None
     usual = healthy(limits, unit, group.biased, given.nominal.value if given.nominal else None)
     powered = needs_power(criteria, group) if criteria else unit in ("V", "A")
     kind = "insulation" if given.filaments else "conductor" if given.cracks else "steady"
+    kind = "thermal" if is_thermal else "output" if powered and unit != "ohm" else kind
     model = parameters.GroupModel(
-        kind=given.kind or ("output" if powered and unit != "ohm" else kind),
+        kind=given.kind or kind,
         nominal=usual.nominal,
         failed=given.failed.value if given.failed else usual.failed,
         spread=usual.spread if given.spread is None else given.spread,

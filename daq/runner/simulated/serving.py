@@ -10,7 +10,7 @@ from daq.profile.rig import Rig, rig_from
 from daq.profile.simulation import SimulationSpec
 from daq.runner.clock import VirtualClock
 from daq.runner.simulated.pacing import paced
-from daq.runner.simulated.physics import build_world, schedule_faults
+from daq.runner.simulated.physics import build_world, schedule_faults, seat_units
 from daq.runner.simulated.rig_text import rig_text
 from daq.runner.simulated.twins import build_twins, wire_meters, written
 from drivers.links import Links
@@ -52,6 +52,7 @@ async def simulate(
     spec = rig.spec.simulation or SimulationSpec()
     world = build_world(rig, spec, seed, now)
     twins = build_twins(rig, world)
+    seat_units(rig, spec, world)
     wire_meters(rig, spec, world, twins, profile.spec.measure if profile else {})
     with world:
         world.settle()  # now that it has a supply, which is off

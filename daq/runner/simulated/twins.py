@@ -6,6 +6,7 @@ from typing import Any
 
 from daq.profile.channels import Point
 from daq.profile.criteria import Criteria
+from daq.profile.rack import Output
 from daq.profile.rig import Rig, Wired
 from daq.profile.simulation import SimulationSpec
 from daq.runner.simulated.physics import group_probes, sensor_probe
@@ -90,12 +91,8 @@ def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Any:
 
 def _take_role(rig: Rig, world: World, name: str, twin: Any) -> None:
     settings, given = rig.instruments[name].settings, written(rig, name)
-    if name in ("supply", "load"):
-        try:
-            setattr(world, name, twin.connect(getattr(settings, "channel", None) or 1))
-        except KeyError:
-            problem = f"the simulated {name} has the channels {twin.channels}; use one of them"
-            raise rig.source.error(("instruments", name, "channel"), problem) from None
+    if output := rig.rack.outputs.get(name):
+        _wire_output(rig, world, output, twin)
     elif name == "table" and isinstance(twin, scanners.K34970A):
         grms_per_volt = settings.full_scale / settings.full_scale_voltage
         relays = settings.feedback_channel, settings.enable_channel
@@ -109,6 +106,23 @@ def _take_role(rig: Rig, world: World, name: str, twin: Any) -> None:
             inputs={terminal: Signal("alarm") for terminal in given.get("inputs", {})},
         )
         twin.control_air(wiring, starts_running=not settings.run_switch)
+
+
+def _wire_output(rig: Rig, world: World, output: Output, twin: Any) -> None:
+    name, circuit = output.name, world.circuit
+    served = [(channel, output.slots[at : at + 1]) for at, channel in enumerate(output.channels)]
+    single = getattr(rig.instruments[name].settings, "channel", None) or 1
+    for channel, slots in served or [(single, output.slots)]:
+        try:
+            end = twin.connect(channel)
+        except KeyError:
+            problem = f"the simulated {name} has the channels {twin.channels}; use one of them"
+            where = ("instruments", name, "channels" if served else "channel")
+            raise rig.source.error(where, problem) from None
+        if output.kind == "relays":
+            circuit.wire_contact(name, end, slots[0], output.switches)
+        else:
+            circuit.wire(name, end, output.kind == "supply", slots)
 
 
 def _signal(given: Any) -> Signal:
@@ -166,6 +180,8 @@ def wire_meters(
         twins[sensor.instrument].probes[sensor.channel] = sensor_probe(world, condition, sensor)
     feeds: dict[tuple[str, str], None] = {}
     for name, group in rig.groups.items():
+        if not any(hasattr(twins[point.instrument], "probes") for point in group.points):
+            continue  # the channels of a supply or a load, which read themselves
         for point, probe in group_probes(rig, spec, world, group, measure.get(name)):
             probes, place = twins[point.switch or point.instrument].probes, _terminal(rig, point)
             if place in probes:
