@@ -1,4 +1,4 @@
-"""Async drivers for chambers, tables, supplies, loads, meters and switches."""
+"""Async drivers for chambers, tables, supplies, loads, relays, meters and switches."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -13,14 +13,18 @@ if TYPE_CHECKING:
         Chamber,
         ChamberReading,
         ChannelSet,
+        Clearable,
         Diagnosis,
         Identity,
         Instrument,
         Meter,
+        PowerBank,
         PowerReading,
         PowerStage,
         Quality,
         Readings,
+        RelayReading,
+        Relays,
         Switch,
         Table,
         TableReading,
@@ -31,6 +35,7 @@ __all__ = [
     "Chamber",
     "ChamberReading",
     "ChannelSet",
+    "Clearable",
     "Diagnosis",
     "Driver",
     "DriverSettings",
@@ -40,11 +45,14 @@ __all__ = [
     "InstrumentError",
     "Links",
     "Meter",
+    "PowerBank",
     "PowerReading",
     "PowerStage",
     "Quality",
     "Readings",
     "Refusal",
+    "RelayReading",
+    "Relays",
     "Switch",
     "Table",
     "TableReading",

@@ -23,6 +23,7 @@ _IN_PYTHON = {
     "keysight-34970a": "drivers.scpi.keysight_34970a:SCANNER",
     "keysight-b2200": "drivers.scpi.keysight_b2200:MATRIX",
     "keysight-daq970a": "drivers.scpi.keysight_34970a:SCANNER",
+    "modbus-relays": "drivers.modbus.relays:RELAYS",
     "modbus-table": "drivers.modbus.table:TABLE",
 }
 
@@ -71,7 +72,7 @@ def _from_file(path: Path) -> Driver:
 
         return chamber_driver(source)
     if role in ("supply", "load"):
-        from drivers.scpi.power import power_driver
+        from drivers.scpi.tabled import power_driver
 
         return power_driver(source)
     raise source.error(("role",), "a map file needs role: chamber, role: supply or role: load")

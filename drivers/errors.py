@@ -30,7 +30,7 @@ class Refusal(InstrumentError):
 
 
 class Tripped(Refusal):
-    """A protection of its own has acted. A driver never clears one."""
+    """A protection of its own has acted. A driver clears one only in `clear_trip`."""
 
 
 class WrongInstrument(InstrumentError):

@@ -73,6 +73,7 @@ class Abilities:
     scans: bool = True  # False for a meter whose only channel is 1
     channels: tuple[int, ...] = ()  # of Relays; or of a supply or load, which is then a PowerBank
     current_limit: float | None = None  # of each of a supply's channels, where the rig sets one
+    watchdog_s: float | None = None  # with no call for this long, its outputs go off by themselves
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Self
 
 from sim.faults import WILD_CELSIUS, Fault
 from sim.physics.chance import stream
-from sim.world import World
+from sim.world import Contact, Output, World
 
 
 @dataclass
@@ -19,6 +19,11 @@ class Tally:
     replies: int = 0
     characters: int = 0
     busy_s: float = 0.0  # measuring, and moving relays
+
+
+def is_struck(end: Output | Contact, fault: Fault) -> bool:
+    """Whether a fault is meant for this channel: it is wired, to the entry and the slot that are named."""
+    return bool(end.name) and fault.instrument in (None, end.name) and fault.slot in (None, end.slot)
 
 
 class Twin:

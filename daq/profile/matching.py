@@ -6,7 +6,6 @@ from daq.profile.criteria import check_criteria
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
 from daq.profile.steps import Levels, LoadCycle, Modulation, Step
-from drivers.scpi.command_table import PowerSettings
 from drivers.settings.spec import Where, unknown
 
 # A step's key: the instrument that it needs, and its unit in messages.
@@ -51,14 +50,13 @@ def check_match(profile: Profile, rig: Rig) -> None:
 def _check_watchdogs(rig: Rig) -> None:
     """Only the tick's readings feed a watchdog, and one of them may fail."""
     for name, wired in rig.instruments.items():
-        if isinstance(settings := wired.settings, PowerSettings) and settings.table.arm_watchdog:
-            watchdog_s, tick_s = settings.blanks().get("watchdog"), rig.spec.tick
-            if watchdog_s and 2 * tick_s >= watchdog_s:
-                raise rig.source.error(
-                    ("tick",) if "tick" in rig.source.data else ("instruments", name, "watchdog"),
-                    f"a tick of {tick_s:g} s is too slow for the {name}'s watchdog of {watchdog_s:g} s, "
-                    "which would cut the output; make the watchdog more than twice the tick",
-                )
+        watchdog_s, tick_s = wired.abilities.watchdog_s, rig.spec.tick
+        if watchdog_s and 2 * tick_s >= watchdog_s:
+            raise rig.source.error(
+                ("tick",) if "tick" in rig.source.data else ("instruments", name, "watchdog"),
+                f"a tick of {tick_s:g} s is too slow for the {name}'s watchdog of {watchdog_s:g} s, "
+                "which would cut the output; make the watchdog more than twice the tick",
+            )
 
 
 def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:

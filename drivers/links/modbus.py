@@ -56,7 +56,7 @@ class _Request(NamedTuple):
 
 def _encoded(request: ModbusPDU) -> _Request:
     function = request.function_code
-    size = 0 if function in _WRITES else 1 if function in (1, 2) else 2 * request.count
+    size = 0 if function in _WRITES else (request.count + 7) // 8 if function < 3 else 2 * request.count
     return _Request(bytes([function]) + request.encode(), request.address, (function, size))
 
 
@@ -109,6 +109,11 @@ class ModbusLine(ABC):
         """`count` registers, or one bit."""
         reply = await self._request(unit, _read_request(function, address, count))
         return [reply[2] & 1] if function in (1, 2) else struct.unpack(f">{count}H", reply[2:])
+
+    async def read_coils(self, unit: Unit, address: int, count: int) -> int:
+        """The first coil is the lowest bit."""
+        reply = await self._request(unit, _read_request(1, address, count))
+        return int.from_bytes(reply[2:], "little") & (1 << count) - 1
 
     async def write(
         self, unit: Unit, function: int, address: int, words: list[int], *, once: bool = False
@@ -229,6 +234,8 @@ class RtuLine(ModbusLine):
 
     async def _exchange(self, stream: Stream, unit: Unit, request: _Request) -> bytes:
         function, address = unit.marker
+        if function == 1:  # a few coils give no replies of two lengths, so its driver reads twice instead
+            return await self._ask(stream, unit, request)
 
         async def mark(size: int) -> None:
             await self._ask(stream, unit, _read_request(function, address, size // 2))

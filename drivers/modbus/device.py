@@ -273,6 +273,12 @@ class Device:
         function = 5 if register.space == "coil" else self._write_function if len(words) == 1 else 16
         await self.line.write(self._unit, function, register.address, words)
 
+    async def read_coils(self, address: int, count: int) -> int:
+        return await self.line.read_coils(self._unit, address, count)
+
+    async def write_coil(self, address: int, on: bool) -> None:
+        await self.line.write(self._unit, 5, address, [on])
+
     async def set_value(self, register: Register, value: float, what: str, image: Image) -> None:
         """`image` is a fresh read of the register. An unchanged value is not written."""
         step = self.step(register, image)

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from drivers.channels import OwnChannels, in_short
+from drivers.roles import Abilities
 from drivers.scpi.instrument import ScpiSettings, number_text
 from drivers.settings.quantity import ABOVE_ZERO, Current, Frequency, Interval, Voltage
 from drivers.settings.spec import Misplaced, Name, Spec, require, unknown
@@ -18,6 +21,7 @@ class Blanks(Spec):
     channel: int | None = Field(default=None, ge=1, le=999)
     current_limit: Annotated[Current, ABOVE_ZERO] | None = None
     over_voltage: Annotated[Voltage, ABOVE_ZERO] | None = None
+    over_current_delay: Interval | None = None
     range: Annotated[Current, ABOVE_ZERO] | None = None
     frequency: Frequency | None = None
     watchdog: Annotated[Interval, _WATCHDOG_RANGE] | None = None
@@ -54,6 +58,8 @@ class Trip(Spec):
     mask: int = Field(default=1, ge=1)
     problem: Name
     optional: bool = False
+    overload: bool = False  # what is connected can cause it
+    summary: bool = False  # it goes with other trips, and says nothing of their cause
 
 
 class Conflict(Spec):
@@ -70,19 +76,31 @@ class HighRange(Spec):
     send: Setting
 
 
+class MeasureAll(Spec):
+    """Queries that give a number for each of the table's `outputs`."""
+
+    voltage: Query
+    current: Query
+
+
 class CommandTable(Spec):
     role: Literal["supply", "load"]
     model: Name
     identity: Pattern
     defaults: Blanks = Field(default_factory=Blanks)
+    most: Blanks = Field(default_factory=Blanks)
+    outputs: OwnChannels = ()
+    count_outputs: Query | None = None
     error_queue: Literal["required", "optional"] = "required"
     joins_queries: bool = False
+    lists_channels: bool = False
     remote: Setting | None = None
     select: Setting | None = None
     prepare: tuple[Group, ...] = ()
     protect: tuple[Group, ...] = ()
     arm_watchdog: tuple[Group, ...] = ()
     disarm_watchdog: tuple[Group, ...] = ()
+    hides_watchdog_trip: bool = False
     high_range: HighRange | None = None
     ratings: dict[Pattern, Annotated[float, Field(gt=0)]] = {}
     highest: Query | None = None
@@ -95,7 +113,9 @@ class CommandTable(Spec):
     get_state: Query
     voltage: Query | None = None
     current: Query | None = None
+    measure_all: MeasureAll | None = None
     trips: tuple[Trip, ...] = ()
+    clear: tuple[Setting, ...] = ()
     conflicts: tuple[Conflict, ...] = ()
     modes: tuple[Conflict, ...] = ()
     unconfirmed: tuple[Name, ...] = ()
@@ -107,15 +127,29 @@ class CommandTable(Spec):
         for key in type(self).model_fields:
             if key != "set_level" and "level" in self.blanks_in([key]):
                 raise Misplaced("only set_level may use the blank {level}", key)
+        if self.measure_all and not (self.outputs and self.voltage and self.current):
+            raise Misplaced("measure_all needs outputs, voltage and current too; add them", "measure_all")
+        if self.measure_all and self.blanks_in(["measure_all"]):
+            raise Misplaced("measure_all is for the whole frame, so it takes no blank", "measure_all")
+        if self.lists_channels and (self.select or "(@{channel})" not in self.get_state):
+            raise Misplaced("lists_channels needs queries with (@{channel}), and no select", "lists_channels")
         return self
 
+    @cached_property
+    def shares_watchdog(self) -> bool:
+        """One watchdog serves all the channels of a frame."""
+        has_channels = "channel" in self.blanks_in(["select", "get_state"])
+        return has_channels and "channel" not in self.blanks_in(["arm_watchdog", "disarm_watchdog"])
+
     def blanks_in(self, keys: Iterable[str]) -> set[str]:
-        wanted = set(keys) - {"model", "identity", "defaults", "ratings", "unconfirmed"}
+        wanted = set(keys) - {"model", "identity", "defaults", "most", "ratings", "unconfirmed"}
         return set(re.findall(r"\{([a-z_]+)\}", self.model_dump_json(include=wanted)))
 
 
 class PowerSettings(ScpiSettings, Blanks):
     table: ClassVar[CommandTable]
+
+    channels: OwnChannels = ()
 
     @model_validator(mode="after")
     def _fits_table(self) -> Self:
@@ -123,13 +157,37 @@ class PowerSettings(ScpiSettings, Blanks):
         unused = set(Blanks.model_fields) - self.table.blanks_in(keys)
         for name in sorted(unused & self.model_fields_set):
             raise Misplaced(f"the {self.table.model} driver has no command for {name}; remove it", name)
+        self._check_channels("channel" in unused)
+        for name, most in self.table.most:
+            if most and self.blanks().get(name, 0) > most:
+                raise Misplaced(f"the {self.table.model} takes {most:g} at most for {name}; lower it", name)
         required = self.table.blanks_in(keys - {"prepare", "protect", "arm_watchdog", "disarm_watchdog"})
-        for name in sorted(required - {"level", *self.blanks()}):
+        for name in sorted(required - {"level", *self.blanks(), *(["channel"] if self.channels else [])}):
             raise Misplaced(f"{name} is required; add it")
         return self
 
+    def _check_channels(self, has_one_output: bool) -> None:
+        model, outputs = self.table.model, self.table.outputs
+        if self.channels and has_one_output:
+            raise Misplaced(f"the {model} driver has one output; remove channels", "channels")
+        if self.channels and self.channel:
+            raise Misplaced("give channel for one output or channels for one a slot, not both", "channels")
+        for channel in self.channels or filter(None, [self.channel]):
+            if outputs and channel not in outputs:
+                problem = f"the {model} has no channel {channel}; use {in_short(outputs)}"
+                raise Misplaced(problem, "channels" if self.channels else "channel")
+
+    def abilities(self) -> Abilities:
+        blanks, role = self.blanks(), self.table.role
+        return Abilities(
+            frozenset({role}),
+            channels=self.channels,
+            current_limit=blanks.get("current_limit") if role == "supply" else None,
+            watchdog_s=blanks.get("watchdog") if self.table.arm_watchdog else None,
+        )
+
     def own_parts(self) -> list[tuple[object, object]]:
-        return [(1, self.blanks().get("channel", 1))]
+        return [(1, channel) for channel in self.channels or [self.blanks().get("channel", 1)]]
 
     def blanks(self) -> dict[str, float]:
         given = {

@@ -187,8 +187,9 @@ class Settings6517B(PowerSettings):
     )
 
 
-def _source_and_meter(settings: ScpiSettings) -> Abilities:
-    return replace(Ammeter.abilities(settings), roles=frozenset({"meter", "supply"}))
+def _source_and_meter(settings: PowerSettings) -> Abilities:
+    roles = frozenset({"meter", "supply"})
+    return replace(Ammeter.abilities(settings), roles=roles, current_limit=settings.current_limit)
 
 
 K6485 = Driver(ScpiSettings, Picoammeter.abilities, Picoammeter)

@@ -321,6 +321,14 @@ def number_in(talk: Talk, query: str, reply: str) -> float | None:
     return number if math.isfinite(number) and abs(number) < NOT_A_READING else None
 
 
+def numbers_or_none(reply: str) -> list[float | None]:
+    """Of a list with commas. Empty unless all are numbers."""
+    try:
+        return [number if abs(number) < NOT_A_READING else None for number in map(float, reply.split(","))]
+    except ValueError:
+        return []
+
+
 def query_flags(talk: Talk, query: str) -> int:
     return flags_in(talk, query, talk.query(query))
 

@@ -15,6 +15,7 @@ _STATES = {"ON": "1", "YES": "1", "OFF": "0", "NO": "0"}
 _NAMES = {
     "current_limit": ("current limit", "A"),
     "over_voltage": ("over-voltage limit", "V"),
+    "over_current_delay": ("over-current delay", "s"),
     "range": ("range", "A"),
     "frequency": ("frequency", "Hz"),
     "watchdog": ("watchdog time", "s"),

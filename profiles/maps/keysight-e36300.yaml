@@ -3,6 +3,7 @@ model: Keysight E36300
 identity: E3631[123]  # an E3631A, with four digits, has other commands
 joins_queries: on
 defaults: {channel: 1}
+outputs: 1-3
 protect: ["CURR {current_limit},(@{channel})", "VOLT:PROT {over_voltage},(@{channel})"]
 set_level: VOLT {level},(@{channel})
 get_level: VOLT? (@{channel})
@@ -13,8 +14,9 @@ voltage: MEAS:VOLT? (@{channel})
 current: MEAS:CURR? (@{channel})
 highest: VOLT? MAX,(@{channel})
 trips:
-  - {query: "VOLT:PROT:TRIP? (@{channel})", optional: on, problem: over-voltage protection has tripped}
-  - {query: "CURR:PROT:TRIP? (@{channel})", optional: on, problem: over-current protection has tripped}
+  - {query: "VOLT:PROT:TRIP? (@{channel})", optional: on, overload: on, problem: over-voltage protection has tripped}
+  - {query: "CURR:PROT:TRIP? (@{channel})", optional: on, overload: on, problem: over-current protection has tripped}
+clear: ["INST:NSEL {channel};:VOLT:PROT:CLE", "INST:NSEL {channel};:CURR:PROT:CLE"]
 conflicts:
   - query: OUTP:PAIR?
     reply: SER|PAR

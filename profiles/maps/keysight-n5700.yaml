@@ -12,11 +12,12 @@ get_state: OUTP:STAT?
 voltage: MEAS:VOLT?
 current: MEAS:CURR?
 trips:
-  - {query: "STAT:QUES:COND?", mask: 1, optional: on, problem: over-voltage protection has tripped}
-  - {query: "STAT:QUES:COND?", mask: 2, optional: on, problem: over-current protection has tripped}
+  - {query: "STAT:QUES:COND?", mask: 1, optional: on, overload: on, problem: over-voltage protection has tripped}
+  - {query: "STAT:QUES:COND?", mask: 2, optional: on, overload: on, problem: over-current protection has tripped}
   - {query: "STAT:QUES:COND?", mask: 4, optional: on, problem: its mains has failed}
   - {query: "STAT:QUES:COND?", mask: 16, optional: on, problem: over-temperature protection has tripped}
   - {query: "STAT:QUES:COND?", mask: 512, optional: on, problem: its inhibit input holds the output off}
+clear: [OUTP:PROT:CLE]
 # 105 % of the rated voltage. VOLT? MAX would depend on the over-voltage limit that was left behind.
 ratings:
   N57(41|61): 6.3

@@ -3,6 +3,7 @@ role: supply
 model: Rigol DP800
 identity: DP8
 defaults: {channel: 1}
+outputs: 1-3
 protect:
   - ":SOUR{channel}:CURR {current_limit}"
   - [":SOUR{channel}:VOLT:PROT {over_voltage}", ":SOUR{channel}:VOLT:PROT:STAT ON"]
@@ -14,8 +15,9 @@ get_state: ":OUTP? CH{channel}"
 voltage: ":MEAS:VOLT? CH{channel}"
 current: ":MEAS:CURR? CH{channel}"
 trips:
-  - {query: ":OUTP:OVP:QUES? CH{channel}", problem: over-voltage protection has tripped}
-  - {query: ":OUTP:OCP:QUES? CH{channel}", problem: over-current protection has tripped}
+  - {query: ":OUTP:OVP:QUES? CH{channel}", overload: on, problem: over-voltage protection has tripped}
+  - {query: ":OUTP:OCP:QUES? CH{channel}", overload: on, problem: over-current protection has tripped}
+clear: [":OUTP:OVP:CLEAR CH{channel}", ":OUTP:OCP:CLEAR CH{channel}"]
 highest: ":SOUR{channel}:VOLT? MAX"
 conflicts:
   - query: ":OUTP:TRAC? CH{channel}"

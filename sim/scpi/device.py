@@ -152,6 +152,7 @@ class ScpiTwin(TextTwin):
         self._defaults: dict[str, Any] = {}
         self._commands: list[tuple[str, Handler]] = []
         self._found: dict[str, Handler] = {}
+        self._inert: set[Handler] = set()  # settings that change no output
         self.events = _POWER_ON
         self.orders: deque[str] = deque(maxlen=100)  # the latest commands that were not queries
         self.snag: str | None = None  # what its last user left that no driver can work from
@@ -257,7 +258,8 @@ class ScpiTwin(TextTwin):
                     replies.append(handler(list(arguments)) or "")
                 elif not self.world.strikes("ignored-write", *self.names):
                     handler(list(arguments))
-                    self.apply()
+                    if handler not in self._inert:
+                        self.apply()
             except ScpiError as error:
                 self.complain(error.code)
                 break

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
+from sim.physics.chance import stream
 from sim.scpi.device import ScpiError, ScpiTwin, boolean, channel_list, choice, number, one_of
 from sim.scpi.stage import CURRENT, VOLTAGE, Chroma, PowerTwin
 from sim.world import Output
@@ -79,6 +80,13 @@ class E36300(Supply):
         self.setting("OUTPut:TRACk[:STATe]", "tracking", boolean, False, per_channel=False)
         for word, cause in (("VOLTage", "over-voltage"), ("CURRent", "over-current")):
             self.on(f"[SOURce:]{word}:PROTection:TRIPped?", self.each(partial(self._tripped, cause)))
+            self.on(f"[SOURce:]{word}:PROTection:CLEar", partial(self._clear, cause))
+
+    def _clear(self, cause: str, arguments: list[str]) -> None:
+        """No source says that the output stays off afterwards, so here it does not."""
+        for channel in self.addressed(arguments)[1]:
+            if self._tripped(cause, channel):
+                self.outputs[channel].tripped, self.settings["on", channel] = None, True
 
     def _tripped(self, cause: str, channel: int) -> bool:
         return self.outputs[channel].tripped == cause
@@ -322,6 +330,24 @@ class Chroma63600(Chroma, Load):
         self.on("LOAD:PROTection:CLEar", self.release)
         self.setting("CHANnel:ACTive", "active", boolean, True)
         self.on("STATus:CHANnel:CONDition?", self.each(partial(PowerTwin.condition, self)))
+        self.on("MEASure:ALLVoltage?", partial(self._all, self.volts))
+        self.on("MEASure:ALLCurrent?", partial(self._all, self.amperes))
+        self.on("ABORt", lambda _: self.settings.update({("on", one): False for one in self.outputs}))
+        # No source says how those lists show an empty address.
+        self.lists_empty = not self.world.used or stream(self.world.seed, "lists", self.serial).random() < 0.5
+
+    def connect(self, channel: int) -> Output:
+        """An even address makes that slot's module one with two channels."""
+        if channel not in self.outputs and channel - 1 in Chroma63600.channels:
+            self.outputs[channel] = Output()
+            if self.world.used:
+                self.leave(channel, stream(self.world.seed, "start", self.names[0], channel))
+            self.apply()
+        return super().connect(channel)
+
+    def _all(self, value: Callable[[int], float], _: list[str]) -> str:
+        addresses = range(1, 11) if self.lists_empty else sorted(self.outputs)
+        return ",".join([f"{value(one) if one in self.outputs else 0.0:.5f}" for one in addresses])
 
     def protect(self, channel: int, output: Output) -> None:
         super().protect(channel, output)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from sim.faults import Fault
 from sim.scpi.device import ScpiError, ScpiTwin
+from sim.twin import is_struck
 from sim.world import Output, World
 
 _LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
@@ -14,7 +15,7 @@ VOLTAGE, CURRENT = f"[SOURce:]VOLTage{_LEVEL}", f"[SOURce:]CURRent{_LEVEL}"
 
 
 class Powered(ScpiTwin):
-    """Only the channel that `connect` names is wired to the product. The others work, into nothing."""
+    """Only the channels that `connect` names are wired to the product. The others work, into nothing."""
 
     channels: tuple[int, ...] = (0,)
     trip_bits: ClassVar[Mapping[str, int]] = {}  # in its condition register. The fault `trip` is the first
@@ -29,7 +30,7 @@ class Powered(ScpiTwin):
     def undergo(self, fault: Fault) -> None:
         super().undergo(fault)
         for channel, output in self.outputs.items():
-            if output.name and fault.instrument in (None, output.name) and fault.slot in (None, output.slot):
+            if is_struck(output, fault):
                 if fault.kind == "hand-off":
                     self.settings["on", channel] = False
                 elif fault.kind == "hand-on-protection":
@@ -62,15 +63,18 @@ class PowerTwin(Powered):
                 [*self.snags] if self.snags and chance.random() < 0.5 else [*self.trip_bits]
             )
         self.settings["selected", 0] = str(chance.choice(self.channels))
-        for channel, output in self.outputs.items():
-            left = {name: chance.choice(values) for name, values in self.habits.items()}
-            left["on"] = chance.random() < 0.3
-            if self.snag and self.snag in self.snags:
-                left[self.snag] = self.settings[self.snag, 0] = self.snags[self.snag]
-            else:
-                output.tripped = self.snag
-            self.settings |= {(name, channel): value for name, value in left.items()}
+        for channel in self.outputs:
+            self.leave(channel, chance)
         self.apply()
+
+    def leave(self, channel: int, chance: random.Random) -> None:
+        left = {name: chance.choice(values) for name, values in self.habits.items()}
+        left["on"] = chance.random() < 0.3
+        if self.snag and self.snag in self.snags:
+            left[self.snag] = self.settings[self.snag, 0] = self.snags[self.snag]
+        else:
+            self.outputs[channel].tripped = self.snag
+        self.settings |= {(name, channel): value for name, value in left.items()}
 
     def condition(self, channel: int) -> str:
         return str(self.trip_bits.get(self.outputs[channel].tripped or "", 0))
@@ -88,11 +92,14 @@ class PowerTwin(Powered):
 
     def select(self, pattern: str) -> None:
         def parse(text: str) -> str:
-            if text.upper().removeprefix("CH") not in map(str, self.channels):
+            if not (
+                (channel := text.upper().removeprefix("CH")).isdecimal() and int(channel) in self.outputs
+            ):
                 raise ScpiError(-222)
-            return text.upper().removeprefix("CH")
+            return channel
 
         self.setting(pattern, "selected", parse, str(self.channels[0]), per_channel=False)
+        self._inert.add(self._commands[-2][1])
 
     def blur(self, value: float, quantity: str) -> float:
         return value * (1 + 1e-4 * self.world.noise(self.names[0], quantity))

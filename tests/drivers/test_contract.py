@@ -7,6 +7,7 @@ import pytest
 from drivers import ChannelSet, InstrumentError, Quality
 from drivers.catalog import driver_names
 from drivers.errors import Tripped
+from tests.drivers.conformance.test_relays import BOARDS as RELAYS
 from tests.support.twins import cycle_for, twins
 
 TCP, RTU, GPIB = (
@@ -71,7 +72,7 @@ async def power_up(rig, volts):
 
 
 def test_no_driver_is_left_out():
-    entries = [*CHAMBERS, *TABLES, *SUPPLIES, *LOADS, *SCANNERS, *AMMETERS, "keysight-b2200"]
+    entries = [*CHAMBERS, *TABLES, *SUPPLIES, *LOADS, *SCANNERS, *AMMETERS, *RELAYS, "keysight-b2200"]
     assert sorted(set(map(name_of, entries))) == driver_names()
 
 

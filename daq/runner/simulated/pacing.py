@@ -18,7 +18,7 @@ from drivers.links.pace import LinePace, pace_of
 from drivers.roles import Instrument
 from sim.twin import Tally, Twin
 
-_CALLS = ("measure", "select", "release", "connect", "take_control", "read_", "set_")
+_CALLS = ("measure", "select", "release", "connect", "take_control", "clear_trip", "read_", "set_")
 _MAY_SLEEP = "spawned by the clock"
 
 

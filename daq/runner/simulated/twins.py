@@ -13,6 +13,7 @@ from daq.runner.simulated.physics import group_probes, sensor_probe
 from drivers.modbus.registers import Register
 from sim.modbus import eurotherm, watlow
 from sim.modbus.device import ChamberTwin
+from sim.modbus.relays import RelayBoard
 from sim.modbus.table import SPACES, Table, TableWiring, Value
 from sim.scpi import keithley_scanners, low_current, matrix, power, scanners
 from sim.scpi.espec import P300
@@ -27,6 +28,7 @@ TWINNED: dict[str, Any] = {
     "eurotherm-2400": eurotherm.Eurotherm2400,
     "eurotherm-3200": eurotherm.Eurotherm3200,
     "eurotherm-3500": eurotherm.Eurotherm,
+    "modbus-relays": RelayBoard,
     "modbus-table": Table,
     "espec-p300": P300,
     "keysight-34970a": scanners.K34970A,
@@ -73,6 +75,8 @@ def build_twins(rig: Rig, world: World) -> dict[str, Twin]:
             problem = f"{twin.names[0]} is another kind of instrument at this address; give each its own"
             raise rig.source.error(("instruments", name, "address"), problem)
         twin.answer_to(name)
+        if isinstance(twin, RelayBoard):
+            twin.first_coil = wired.settings.coils[0] - wired.settings.channels[0] + 1
         twins[name] = boxes[place] = twin
         _take_role(rig, world, name, twin)
     return twins
@@ -84,6 +88,8 @@ def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Any:
         return kind(world, name, _chamber_wiring(wired, written(rig, name)))
     if kind is Table:
         return Table(world, name, _table_wiring(wired.settings))
+    if kind is RelayBoard:
+        return RelayBoard(world, name, wired.settings.model)
     if kind is P300:
         return P300(world, name, wired.settings.bus_address)
     return kind(world, name)
