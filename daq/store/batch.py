@@ -5,6 +5,8 @@ import sqlite3
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from sqlalchemy import Table
+
 from daq.records import Json, Outcome, Record, UnitResult
 from daq.store import codec, series
 from daq.store.stresses import SAMPLE_SQL, constant_stresses
@@ -57,22 +59,23 @@ class Batch:
 
 
 @functools.cache
-def _insert(table: str, columns: tuple[str, ...], rows: int) -> str:
+def _insert(table: Table, rows: int) -> str:
+    columns = codec.RECORD_COLUMNS[table]
     marks = f"({','.join('?' * len(columns))})"
-    return f"INSERT INTO {table} ({','.join(columns)}) VALUES {','.join([marks] * rows)}"
+    return f"INSERT INTO {table.name} ({','.join(columns)}) VALUES {','.join([marks] * rows)}"
 
 
 def _write_records(connection: sqlite3.Connection, key: int, records: list[Record]) -> None:
-    by_table: dict[str, list[codec.Values]] = {}
+    by_table: dict[Table, list[Any]] = {}
     for record in records:
-        table, row = codec.record_row(key, record)
-        by_table.setdefault(table.name, []).append(row)
+        table, values = codec.record_values(key, record)
+        by_table.setdefault(table, []).extend(values)
     # Many rows a statement: each statement gives up the interpreter's lock and must wait to get it back.
-    for name, rows in by_table.items():
-        for start in range(0, len(rows), 32):
-            some = rows[start : start + 32]
-            values = [value for row in some for value in row.values()]
-            connection.execute(_insert(name, tuple(some[0]), len(some)), values)
+    for table, values in by_table.items():
+        width = len(codec.RECORD_COLUMNS[table])
+        for start in range(0, len(values), 32 * width):
+            some = values[start : start + 32 * width]
+            connection.execute(_insert(table, len(some) // width), some)
     last = records[-1]
     series.write_spans(connection, key, records[0].seq, last.seq)
     connection.execute(

@@ -45,6 +45,13 @@ CONDITION_FIELDS = tuple(field.name for field in dataclasses.fields(Conditions))
 CONDITION_COLUMNS = tuple(name for name in CONDITION_FIELDS if name in tables.CONDITIONS.c)
 _column_values = operator.attrgetter(*CONDITION_COLUMNS)
 _WITHOUT_COLUMN = tuple(name for name in CONDITION_FIELDS if name not in CONDITION_COLUMNS)
+_STAMP = ("run", "seq", "time", "elapsed_s")
+RECORD_COLUMNS = {
+    tables.CONDITIONS: (*_STAMP, *CONDITION_COLUMNS, "more"),
+    tables.SCAN: (*_STAMP, *CONDITION_COLUMNS, "more", "group_name", "judged", "started_s", "readings"),
+    tables.EVENT: (*_STAMP, "data", "kind", "level", "message"),
+    tables.SNAPSHOT: (*_STAMP, "data", "topic"),
+}
 
 
 def pack(values: NDArray[np.float64], quality: NDArray[np.uint8]) -> bytes:
@@ -80,7 +87,7 @@ def quality_names(quality: NDArray[np.uint8]) -> list[str]:
 
 def storable(text: str) -> str:
     """Neither engine can hold half a surrogate pair, nor PostgreSQL a NUL."""
-    return _UNSTORABLE.sub("\ufffd", text)
+    return text if text.isprintable() else _UNSTORABLE.sub("\ufffd", text)
 
 
 def _plain(value: Any) -> Any:
@@ -118,17 +125,21 @@ def iso(time: datetime) -> str:
 def build(kind: type[Kind], values: Values) -> Kind:
     """A field that was added since gets its default; one that this version lacks is left out."""
     known = kind.__dataclass_fields__  # type: ignore[attr-defined]
+    if values.keys() <= known.keys():
+        return kind(**values)
     return kind(**{name: value for name, value in values.items() if name in known})
 
 
-def _conditions_row(conditions: Conditions) -> Values:
-    row: Values = {
-        name: value if value is None or (type(value) is float and math.isfinite(value)) else _number(value)
-        for name, value in zip(CONDITION_COLUMNS, _column_values(conditions), strict=True)
-    }
+def _conditions_values(conditions: Conditions) -> list[Any]:
+    values = [
+        value
+        if value is None or (type(value) in (float, int, bool) and math.isfinite(value))
+        else _number(value)
+        for value in _column_values(conditions)
+    ]
     more = {name: value for name in _WITHOUT_COLUMN if (value := getattr(conditions, name)) not in (None, ())}
-    row["more"] = strict_json(more) if more else None
-    return row
+    values.append(strict_json(more) if more else None)
+    return values
 
 
 def _number(value: Any) -> float | None:
@@ -142,29 +153,24 @@ def conditions_from(row: Stored) -> Conditions:
     return Conditions.from_json(json.loads(row["more"]) | values) if row["more"] else Conditions(**values)
 
 
-def record_row(run: int, record: Record) -> tuple[Table, Values]:
+def record_values(run: int, record: Record) -> tuple[Table, list[Any]]:
+    """In the order of RECORD_COLUMNS."""
     body = record.body
-    row: Values = {
-        "run": run,
-        "seq": record.seq,
-        "time": record.time.timestamp(),
-        "elapsed_s": float(record.elapsed_s),
-    }
+    values: list[Any] = [run, record.seq, record.time.timestamp(), float(record.elapsed_s)]
     if isinstance(body, Conditions):
-        return tables.CONDITIONS, row | _conditions_row(body)
+        return tables.CONDITIONS, values + _conditions_values(body)
     if isinstance(body, Scan):
-        row.update(
-            _conditions_row(body.conditions),
-            group_name=storable(body.group),
-            judged=bool(body.judged),
-            started_s=float(body.started_s),
-            readings=pack(body.values, body.quality),
-        )
-        return tables.SCAN, row
-    row["data"] = strict_json(body.data)
+        values += _conditions_values(body.conditions)
+        values += storable(body.group), bool(body.judged), float(body.started_s)
+        return tables.SCAN, [*values, pack(body.values, body.quality)]
     if isinstance(body, Event):
-        return tables.EVENT, row | {"kind": body.kind, "level": body.level, "message": storable(body.message)}
-    return tables.SNAPSHOT, row | {"topic": body.topic}
+        return tables.EVENT, [*values, strict_json(body.data), body.kind, body.level, storable(body.message)]
+    return tables.SNAPSHOT, [*values, strict_json(body.data), body.topic]
+
+
+def record_row(run: int, record: Record) -> tuple[Table, Values]:
+    table, values = record_values(run, record)
+    return table, dict(zip(RECORD_COLUMNS[table], values, strict=True))
 
 
 def record_from(table: Table, row: Stored) -> Record:

@@ -132,6 +132,7 @@ def throughput():
         if peer := qcodes_million_per_s():
             rounds[-1]["qcodes_commit_each_million_per_s"] = peer
             rounds[-1]["commit_each_over_qcodes"] = SCANS * 2160e-6 / each / peer
+            rounds[-1]["least_on_a_thread_over_qcodes"] = SCANS * 2160e-6 / least / peer
     return {name: round(statistics.median(one[name] for one in rounds), 2) for name in rounds[0]}
 
 
