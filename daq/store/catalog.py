@@ -151,7 +151,9 @@ class Catalog:
         if until := choice.get("until"):
             where.append(RUN.c.started < until.timestamp())
         if (runs := choice.get("runs")) is not None:
-            where.append(RUN.c.key.in_([self._key(name) for name in runs]))
+            whole = sa.select(RUN.c.id, RUN.c.key).where(RUN.c.id.in_(set(map(codec.storable, runs))))
+            keys = dict(self.database.tuples(whole))
+            where.append(RUN.c.key.in_([keys.get(name) or self._key(name) for name in runs]))
         return where
 
     def _find(self, *where: Condition, limit: int | None = None) -> list[StoredRun]:

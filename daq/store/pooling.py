@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from daq.attempts import Attempt, histories, lifetimes
+from daq.attempts import Attempt, folded, histories, lifetimes
 from daq.store.stresses import STEADY_SHARE, joint_stresses
 from daq.words import counted
 
@@ -140,14 +140,21 @@ def _one_life(given: Sequence[_Part], one_stress: bool) -> tuple[Life, list[str]
     return life, [kind for kind, applies in done.items() if applies]
 
 
-def pool(lives: Sequence[Life], attempts: Iterable[Attempt], *, one_stress: bool = False) -> Pool:
+def _retested(attempts: Sequence[Attempt]) -> list[list[Attempt]]:
+    """The histories in which there may be something to join. Most units are run once."""
+    serials = [folded(one.serial) for one in attempts]
+    counts = Counter(serials)
+    return histories(one for one, serial in zip(attempts, serials, strict=True) if counts[serial] > 1)
+
+
+def pool(lives: Sequence[Life], attempts: Sequence[Attempt], *, one_stress: bool = False) -> Pool:
     """`lives` are those of the chosen runs. `attempts`, oldest first, also hold their units' other runs.
 
     With `one_stress`, a life ends where its stress changed, as a fit against stress needs.
     """
     found = {(life.run, life.slot): life for life in lives}
     merged: dict[str, list[str]] = {}
-    for history in histories(attempts):
+    for history in _retested(attempts):
         has_lived = False
         for lifetime in lifetimes(history):
             parts = [_Part(one, found[one.place]) for one in lifetime if one.place in found]
@@ -179,7 +186,7 @@ def carried(lives: Sequence[Life], attempts: Sequence[Attempt], run: str) -> Car
     own = {one.slot: one for one in attempts if one.run == run}
     replayed = {
         one.place
-        for *earlier, last in histories(attempts)
+        for *earlier, last in _retested(attempts)
         for one in earlier
         if last.run == run and last.replays(one)
     }
