@@ -12,8 +12,9 @@ import pytest
 from junitparser import JUnitXml
 
 import daq
+from tests.support.processes import wait_for
 from tests.support.running import HEAD, PHYSICS, RIG, SOAK
-from tests.support.served_rig import last_run, wait_for
+from tests.support.served_rig import last_run
 
 DEFECT = "defects: {fraction: 25 %, intermittent: 0 %, life: 6 min, shape: 10}"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")

@@ -26,8 +26,9 @@ from daq.station.requests import Wish
 from daq.station.settings import Settings
 from daq.store import open_store
 from daq.web.server import open_server
-from tests.support.browser import chromium, open_page, wait_for
+from tests.support.browser import chromium, open_page
 from tests.support.mosquitto import until
+from tests.support.processes import wait_for
 from tests.support.runs import add, header
 
 SECONDS = 60

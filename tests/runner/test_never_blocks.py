@@ -14,10 +14,9 @@ import psutil
 import pytest
 
 from daq.store import open_store
-from tests.support.browser import wait_for
 from tests.support.mosquitto import mosquitto
 from tests.support.needs import ROOT, free_port
-from tests.support.processes import end_with_children, hear_signals
+from tests.support.processes import end_with_children, hear_signals, wait_for
 from tests.support.watched_loop import Watch
 
 __all__ = ["mosquitto"]

@@ -4,13 +4,13 @@ import contextlib
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import httpx
 from playwright.sync_api import sync_playwright
 
 from tests.support import needs
+from tests.support.processes import wait_for
 
 _OFFLINE = [
     "--disable-gpu",
@@ -45,14 +45,6 @@ def open_page(browser, url, viewport=WALL):
     page.on("request", lambda sent: sent.url.startswith(origin) or page.faults.append(sent.url))
     page.goto(url)
     return page
-
-
-def wait_for(find, timeout=90):
-    deadline = time.monotonic() + timeout
-    while not (found := find()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.03)
-    return found
 
 
 class Service:

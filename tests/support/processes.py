@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import time
 
 import psutil
 
@@ -22,3 +23,11 @@ def end_with_children(processes):
     for process in family:
         with contextlib.suppress(psutil.Error):
             process.kill()
+
+
+def wait_for(find, what="it"):
+    deadline = time.monotonic() + 90
+    while not (found := find()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.03)
+    return found

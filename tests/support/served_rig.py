@@ -4,13 +4,12 @@ import contextlib
 import socket
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
 
 from daq.store import open_store
-from tests.support.processes import end_with_children, hear_signals
+from tests.support.processes import end_with_children, hear_signals, wait_for
 
 STRESSRIG = [sys.executable, "-m", "daq"]
 PROFILE = """
@@ -31,13 +30,6 @@ channels: {output: {quantity: voltage, instrument: scanner, channels: 101-102}}
 safe: {heartbeat: 4 s, retry_for: 1 min}
 simulation: {groups: {output: {nominal: 12 V}}}
 """
-
-
-def wait_for(condition, what):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
 
 
 class Floor:

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from playwright.sync_api import expect
 
 from daq.store import open_store
-from tests.support.browser import TABLET, Service, chromium, open_page, wait_for
+from tests.support.browser import TABLET, Service, chromium, open_page
+from tests.support.processes import wait_for
 from tests.support.runs import failed, stored_run
 
 NASTY = "=1+1<img src=x onerror=alert(1)>\"'/#+"
