@@ -20,15 +20,14 @@ Result = TypeVar("Result")
 
 # A task that is itself the next to wake goes straight on, but signals and requests must get their turn.
 _LONGEST_HOLD_S = 0.002
-_RECORDS_A_COMMIT = 50
+_RECORDS_A_COMMIT = 200
 
 
 class Bell:
     """Ends one task's sleep early. A ring while it is awake ends its next sleep."""
 
-    def __init__(self) -> None:
-        self.rung = False
-        self.sleeper: asyncio.Future[None] | None = None
+    rung = False
+    sleeper: asyncio.Future[None] | None = None
 
 
 class Clock:
@@ -82,10 +81,13 @@ class Clock:
     async def sleep_until(self, deadline: float, bell: Bell | None = None) -> None:
         bell = bell or Bell()
         if not bell.rung:
-            bell.sleeper = asyncio.get_running_loop().create_future()
+            loop = asyncio.get_running_loop()
+            bell.sleeper = loop.create_future()
+            timer = loop.call_later(max(deadline - self.now(), 0), self._wake, bell.sleeper)
             try:
-                await self._wait(deadline, bell.sleeper)
+                await bell.sleeper
             finally:
+                timer.cancel()
                 bell.sleeper = None
         bell.rung = False
 
@@ -97,13 +99,6 @@ class Clock:
     def _wake(self, sleeper: asyncio.Future[None]) -> None:
         if not sleeper.done():
             sleeper.set_result(None)
-
-    async def _wait(self, deadline: float, sleeper: asyncio.Future[None]) -> None:
-        timer = asyncio.get_running_loop().call_later(max(deadline - self.now(), 0), self._wake, sleeper)
-        try:
-            await sleeper
-        finally:
-            timer.cancel()
 
 
 class VirtualClock(Clock):
@@ -131,7 +126,7 @@ class VirtualClock(Clock):
         return self._now
 
     def utc(self) -> datetime:
-        return self._start + timedelta(seconds=self._now)
+        return self._start + timedelta(0, self._now)
 
     def slept(self) -> float:
         return 0.0
@@ -167,19 +162,24 @@ class VirtualClock(Clock):
         heapq.heappush(self._sleepers, (self._now, next(self._arrivals), sleeper))
         self._advance()
 
-    async def _wait(self, deadline: float, sleeper: asyncio.Future[None]) -> None:
-        if deadline != math.inf:
-            heapq.heappush(self._sleepers, (max(deadline, self._now), next(self._arrivals), sleeper))
-        self._busy -= 1
-        self._advance()
-        try:
-            if sleeper.done() and (now := time.monotonic()) > self._yield_at:
-                self._yield_at = now + _LONGEST_HOLD_S
-                await asyncio.sleep(0)
-            await sleeper
-        finally:
-            if sleeper.cancelled():
-                self._busy += 1
+    async def sleep_until(self, deadline: float, bell: Bell | None = None) -> None:
+        bell = bell or Bell()
+        if not bell.rung:
+            sleeper = bell.sleeper = asyncio.Future()
+            if deadline != math.inf:
+                heapq.heappush(self._sleepers, (max(deadline, self._now), next(self._arrivals), sleeper))
+            self._busy -= 1
+            self._advance()
+            try:
+                if sleeper.done() and (now := time.monotonic()) > self._yield_at:
+                    self._yield_at = now + _LONGEST_HOLD_S
+                    await asyncio.sleep(0)
+                await sleeper
+            finally:
+                bell.sleeper = None
+                if sleeper.cancelled():
+                    self._busy += 1
+        bell.rung = False
 
     def _rest(self, ended: asyncio.Task[Any]) -> None:
         for bell in self._joiners.pop(ended, ()):
@@ -191,19 +191,22 @@ class VirtualClock(Clock):
         if self._pace is not None:
             self._pace.cancel()
             self._pace = None
-        while self._sleepers and self._sleepers[0][2].done():
-            heapq.heappop(self._sleepers)
-        if self._busy or not self._sleepers:
+        if self._busy:
             return
-        deadline, _, sleeper = self._sleepers[0]
-        speed = self.speed or float(self.waits_for_operator)
+        sleepers = self._sleepers
+        while sleepers and sleepers[0][2].done():
+            heapq.heappop(sleepers)
+        if not sleepers:
+            return
+        deadline, _, sleeper = sleepers[0]
+        speed = self.speed or self.waits_for_operator
         if speed and deadline > self._now:
             due = self._real_anchor + (deadline - self._now) / speed
             if due > time.monotonic():
                 self._pace = asyncio.get_running_loop().call_later(due - time.monotonic(), self._advance)
                 return
             self._real_anchor = max(due, time.monotonic() - 1.0)
-        heapq.heappop(self._sleepers)
+        heapq.heappop(sleepers)
         self._now = deadline
         self._busy += 1
         sleeper.set_result(None)

@@ -20,7 +20,7 @@ class Stream(asyncio.Protocol):
     def __init__(self) -> None:
         self.received = bytearray()
         self.lost: str | None = None
-        self._news = asyncio.Event()
+        self._news: asyncio.Event | None = None  # made by the first wait, which a twin never causes
 
     def connection_made(self, transport: Any) -> None:
         self._transport: asyncio.Transport = transport
@@ -28,16 +28,18 @@ class Stream(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         self.received += data
         del self.received[:-_MOST_UNREAD]
-        self._news.set()
+        if self._news:
+            self._news.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost = reason(exc) if exc else "closed by the other end"
-        self._news.set()
+        if self._news:
+            self._news.set()
 
     async def more(self) -> None:
         if self.lost:
             raise Disconnected(f"connection lost ({self.lost})")
-        self._news.clear()
+        self._news = asyncio.Event()
         await self._news.wait()
 
     async def send(self, data: bytes) -> None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 from drivers.links.faults import Disconnected, LinkError, NoReply, Refused
@@ -42,6 +43,19 @@ class Dialect:
     clear_byte: bytes = b""  # ends a measurement, on a serial line
     # Where its socket takes a device clear; 0: nowhere.
     control_port: Callable[["Talk"], int] = lambda talk: 0
+
+    @cached_property
+    def marker_for(self) -> Callable[[str], str | None]:
+        """The marker whose reply looks like this one. Most replies come again and again."""
+
+        @lru_cache(maxsize=16)
+        def find(reply: str) -> str | None:
+            for name, form in self.markers.items():
+                if form.match(reply):
+                    return name
+            return None
+
+        return find
 
 
 class Talk:
@@ -106,7 +120,7 @@ class Talk:
             reply = self._port.read(self._timeout + extra_time, self.abandoned, is_long)
             if self._dialect.pause:
                 self.rest(self._dialect.pause)
-            stray = self._marker_for(reply)
+            stray = self._dialect.marker_for(reply)
             if stray is not None and stray != self._dialect.shape_of(command):
                 raise LinkError(f"answered {command} with {reply[:60]!r}, which belongs to another query")
         except BaseException as error:
@@ -120,12 +134,6 @@ class Talk:
         """Discard whatever is still to come, such as the true reply to `query`, before trusting an answer."""
         self._ledger.asked(self._dialect.shape_of(query))
 
-    def _marker_for(self, reply: str) -> str | None:
-        for name, form in self._dialect.markers.items():
-            if form.match(reply):
-                return name
-        return None
-
     def _catch_up(self, marker: str) -> None:
         self._ledger.asked(marker)
         self.write(marker)
@@ -137,7 +145,7 @@ class Talk:
                 if reply:
                     break
                 raise
-            if (found := self._marker_for(reply)) is not None:
+            if (found := self._dialect.marker_for(reply)) is not None:
                 self._ledger.answered(found.__eq__)
                 if found == marker:
                     self.rest(self._dialect.pause)

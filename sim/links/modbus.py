@@ -7,7 +7,7 @@ import struct
 import sys
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -117,27 +117,24 @@ class _Conversation:
         self.outlet = Outlet(send, line.pace)
 
     def receive(self, data: bytes) -> None:
-        now = time.monotonic()
-        if self._line.rtu and now - self._heard_at > _SILENCE_S:
-            self._unread = b""  # half a frame, from a client that has gone
-        self._unread, self._heard_at = (self._unread + data)[-1024:], now
-        while self._unread:
-            length = _rtu_length(self._unread) if self._line.rtu else len(self._unread)
-            if len(self._unread) < length:
+        unread, rtu = self._unread, self._line.rtu
+        if rtu:
+            before, self._heard_at = self._heard_at, time.monotonic()
+            if self._heard_at - before > _SILENCE_S:
+                unread = b""  # half a frame, from a client that has gone
+        unread = self._unread = (unread + data)[-1024:]
+        while unread:
+            if not rtu:
+                used, unit, transaction, frame = self._framer.decode(unread)
+            elif (used := _rtu_length(unread)) <= len(unread):
+                _, unit, transaction, frame = self._framer.decode(unread[:used])
+            if not 0 < used <= len(unread):
                 return
-            used, unit, transaction, frame = self._framer.decode(self._unread[:length])
-            used = length if self._line.rtu else used
-            self._unread = self._unread[used:]
-            if not used:
-                return
+            unread = self._unread = unread[used:]
             if frame:
                 self._answer(unit, transaction, frame)
 
     def _answer(self, unit: int, transaction: int, frame: bytes) -> None:
-        def give_up() -> None:
-            refusal = _encoded(ExceptionResponse(frame[0], _NO_ANSWER_BEHIND_GATEWAY))
-            self._send(self._framer.encode(refusal, unit, transaction))
-
         twin = self._line.twins.get(unit)
         if twin is None:
             return
@@ -150,13 +147,19 @@ class _Conversation:
                 dropped = answering is not met or (not self._line.rtu and twin.boots != boots)
             if fault or dropped:
                 if self._line.pace.hurried:
-                    give_up()
+                    self._give_up(unit, transaction, frame)
                 if self._hang_up and (dropped or (fault == "cable-out" and self._line.pace.hurried)):
                     self._hang_up()
                 return
             reply = self._framer.encode(_execute(answering, frame), unit, transaction)
             # RTU has no request numbers, so there a late reply has to be late in real time.
-            self.outlet.reply(twin, reply, None if self._line.rtu else give_up)
+            can_give_up = world.troubled and not self._line.rtu
+            give_up = partial(self._give_up, unit, transaction, frame) if can_give_up else None
+            self.outlet.reply(twin, reply, give_up)
+
+    def _give_up(self, unit: int, transaction: int, frame: bytes) -> None:
+        refusal = _encoded(ExceptionResponse(frame[0], _NO_ANSWER_BEHIND_GATEWAY))
+        self._send(self._framer.encode(refusal, unit, transaction))
 
 
 class _Connection(asyncio.Protocol):

@@ -30,13 +30,14 @@ class Lines:
 
     def feed(self, data: bytes) -> list[bytes]:
         twin = self.twin
-        *lines, rest = (self._unread + data).split(twin.runs_on)
-        self._unread = rest[-_LONGEST_LINE:]
+        lines = (self._unread + data).split(twin.runs_on)
+        self._unread = lines.pop()[-_LONGEST_LINE:]
         twin.tally.characters += len(data)
         replies = []
         for line in lines:
-            twin.tally.settings += b"?" not in line
-            if (text := line.decode("latin-1").strip()) and (reply := twin.execute(text)) is not None:
+            if "?" not in (text := line.decode("latin-1").strip()):
+                twin.tally.settings += 1
+            if text and (reply := twin.execute(text)) is not None:
                 replies.append(reply.encode("latin-1") + twin.reply_end)
         return replies
 
