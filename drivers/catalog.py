@@ -19,12 +19,14 @@ _IN_PYTHON = {
     "keithley-6517b": "drivers.scpi.electrometers:K6517B",
     "keithley-daq6510": "drivers.scpi.keithley_scanners:DAQ6510",
     "keysight-34461a": "drivers.scpi.keysight_34461a:DMM",
+    "keysight-34903a": "drivers.scpi.keysight_34903a:CARD",
     "keysight-34907a-table": "drivers.scpi.keysight_34970a:TABLE",
     "keysight-34970a": "drivers.scpi.keysight_34970a:SCANNER",
     "keysight-b2200": "drivers.scpi.keysight_b2200:MATRIX",
     "keysight-daq970a": "drivers.scpi.keysight_34970a:SCANNER",
     "modbus-relays": "drivers.modbus.relays:RELAYS",
     "modbus-table": "drivers.modbus.table:TABLE",
+    "tdk-genesys": "drivers.genesys:GENESYS",
 }
 
 

@@ -38,6 +38,10 @@ class DriverSettings(Spec):
         channels = getattr(self, "channels", None) or [getattr(self, "channel", None) or 1]
         return [(on_bus or 1, channel) for channel in channels]
 
+    def claimed_parts(self) -> list[tuple[object, object]]:
+        """What no other rig may use meanwhile."""
+        return self.own_parts()
+
 
 @dataclass(frozen=True)
 class Driver:

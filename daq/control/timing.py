@@ -6,16 +6,21 @@ from dataclasses import dataclass
 
 from daq.profile.channels import WiredGroup
 from daq.profile.profile import Profile
-from daq.profile.rig import ROLES, Rig
+from daq.profile.rack import Output
+from daq.profile.rig import Rig, Wired
 from daq.words import span
 from drivers.links.pace import pace_of
 from drivers.metering import RELAY_S, channel_s
+from drivers.scpi.command_table import CommandTable
 
 # The replies, and the characters both ways, of one call.
 _MEASURE = (3, 90)
 _SELECT = (6, 190)
-_READ = {"chamber": (13, 120), "table": (3, 60), "supply": (6, 190), "load": (6, 190)}
+_READ = {"chamber": (13, 120), "table": (3, 60)}
 _CHAMBER_READ = {"watlow-f4t": (9, 420), "watlow-f4": (6, 60), "espec-p300": (5, 120)}
+_STAGE_READ = (6, 190)
+_GENESYS_READ = (12, 130)
+_CHARACTERS_A_LISTED_CHANNEL = 80
 _CHARACTERS_A_READING = 20
 _STAGE_MEASURES_S = 0.042  # its voltage and its current
 
@@ -54,7 +59,10 @@ def timing(profile: Profile, rig: Rig) -> Timing:
 
 def _scan_work(rig: Rig, group: WiredGroup) -> Iterator[tuple[str, float]]:
     paces = {name: pace_of(wired.settings) for name, wired in rig.instruments.items()}
-    for point in group.points:
+    meters = {name for name, wired in rig.instruments.items() if "meter" in wired.abilities.roles}
+    for name in dict.fromkeys(point.instrument for point in group.points if point.instrument not in meters):
+        yield name, _output_s(rig, rig.rack.outputs[name])  # one reading gives all its channels
+    for point in (point for point in group.points if point.instrument in meters):
         pace = paces[point.instrument]
         seconds = channel_s(point.setup) + pace.seconds(0, _CHARACTERS_A_READING)
         if point.switch:
@@ -67,13 +75,39 @@ def _scan_work(rig: Rig, group: WiredGroup) -> Iterator[tuple[str, float]]:
 
 def _tick_work(rig: Rig) -> Iterator[tuple[str, float]]:
     for name, wired in rig.instruments.items():
-        if name in ROLES:
-            measuring = _STAGE_MEASURES_S if name in ("supply", "load") else 0.0
+        if name in _READ:
             own = _CHAMBER_READ.get(wired.driver_name) if name == "chamber" else None
-            yield name, measuring + pace_of(wired.settings).seconds(*(own or _READ[name]))
+            yield name, pace_of(wired.settings).seconds(*(own or _READ[name]))
+        elif name in rig.rack.outputs:
+            yield name, _output_s(rig, rig.rack.outputs[name])
+    if group := rig.spec.sensors.unit_group:
+        yield from _scan_work(rig, rig.groups[group])
     for sensor in rig.spec.sensors.fitted().values():
         pace = pace_of(rig.instruments[sensor.instrument].settings)
         yield sensor.instrument, channel_s(sensor.channel_set()) + pace.seconds(*_MEASURE)
+
+
+def _output_s(rig: Rig, output: Output) -> float:
+    """One reading of all its channels."""
+    wired, count = rig.instruments[output.name], len(output.channels)
+    pace = pace_of(wired.settings)
+    if output.kind == "relays":
+        is_modbus = wired.driver_name == "modbus-relays"
+        return pace.seconds(1, 6 + count // 8) if is_modbus else pace.seconds(3, 60 + 2 * count)
+    if wired.driver_name == "tdk-genesys":
+        return _STAGE_MEASURES_S + pace.seconds(*_GENESYS_READ) + _addressing_s(rig, wired)
+    table = getattr(wired.settings, "table", None)
+    if count > 1 and isinstance(table, CommandTable) and table.lists_channels:
+        return _STAGE_MEASURES_S + pace.seconds(2, _STAGE_READ[1] + _CHARACTERS_A_LISTED_CHANNEL * count)
+    if count > 1 and isinstance(table, CommandTable) and table.measure_all:
+        each = 2 * _CHARACTERS_A_READING // 3
+        return _STAGE_MEASURES_S + pace.seconds(7, _STAGE_READ[1] + each * len(table.outputs))
+    return max(count, 1) * (_STAGE_MEASURES_S + pace.seconds(*_STAGE_READ))
+
+
+def _addressing_s(rig: Rig, unit: Wired) -> float:
+    addresses = [getattr(wired.settings, "address", None) for wired in rig.instruments.values()]
+    return float(unit.settings.address_pause) if addresses.count(unit.settings.address) > 1 else 0.0
 
 
 def about(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """Several channels of a supply or load that a command table describes, one for each slot."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
@@ -41,7 +42,7 @@ class TabledBank(ScpiInstrument):
         self._places = [table.outputs.index(number) for number in settings.channels if table.measure_all]
         self._known: dict[int, PowerReading] = {}  # by index: the last full reading, with no setting since
         self._epoch = (0, 0)  # the counts of restarts and lost connections at those readings
-        self._turn = 0
+        self._turn = self._changes = 0
 
     async def read_powers(self) -> Sequence[PowerReading]:
         found = await self._run(self._read_powers, Turn.MEASUREMENT)
@@ -53,31 +54,33 @@ class TabledBank(ScpiInstrument):
         return readings
 
     async def set_level_of(self, index: int, level: float) -> None:
-        try:
+        with self._changing(index):
             await self._channels[index].set_level(level)
-        except Refusal as error:
-            raise self._of_channel(index, error) from None
-        finally:
-            self._known.pop(index, None)
 
     async def set_enabled_of(self, index: int, on: bool) -> None:
-        try:
+        with self._changing(index):
             await self._channels[index].set_enabled(on)
-        except Refusal as error:
-            raise self._of_channel(index, error) from None
-        finally:
-            self._known.pop(index, None)
 
     async def set_all_off(self) -> None:
         """Never by a master switch: the frame's other channels may be another rig's."""
         commands = dict.fromkeys(command for channel in self._channels for command in channel.let_go())
-        await self._run_off(list(commands), self._confirm_all_off)
+        with self._changing():
+            await self._run_off(list(commands), self._confirm_all_off)
 
-    def _of_channel(self, index: int, error: Refusal) -> Refusal:
-        return type(error)(self.name, f"channel {self._numbers[index]}: {error.problem}")
+    @contextlib.contextmanager
+    def _changing(self, index: int | None = None) -> Iterator[None]:
+        """No earlier reading stands for a channel while it is being set, or afterwards."""
+        self._changes += 1
+        try:
+            yield
+        except Refusal as error:
+            where = "" if index is None else f"channel {self._numbers[index]}: "
+            raise type(error)(self.name, where + error.problem) from None
+        finally:
+            self._known = {}
+            self._changes -= 1
 
     def _confirm_all_off(self, talk: Talk) -> None:
-        self._known = {}
         problems = []
         for number, channel in zip(self._numbers, self._channels, strict=True):
             try:
@@ -92,7 +95,7 @@ class TabledBank(ScpiInstrument):
     def _read_powers(self, talk: Talk) -> tuple[list[PowerReading], tuple[int, int]] | None:
         """None once it must give way to an "off", after which the link asks again."""
         measured = self._measure_all(talk)
-        steady = self._steady(measured) if measured else {}
+        steady = self._steady(measured) if measured and not self._changes else {}
         asked = [index for index in range(len(self._channels)) if index not in steady]
         replies = self._ask(talk, asked, measures=measured is None)
         if replies is None:

@@ -100,6 +100,7 @@ class CommandTable(Spec):
     protect: tuple[Group, ...] = ()
     arm_watchdog: tuple[Group, ...] = ()
     disarm_watchdog: tuple[Group, ...] = ()
+    disarming_clears: bool = False
     hides_watchdog_trip: bool = False
     high_range: HighRange | None = None
     ratings: dict[Pattern, Annotated[float, Field(gt=0)]] = {}

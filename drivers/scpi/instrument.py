@@ -149,9 +149,9 @@ class ScpiInstrument:
             talk.memory["identity"] = _ask_identity(talk)
         found: Identity = talk.memory["identity"]
         wanted = self._links.identities.get(self.name)
-        if wanted and wanted is not found and _who(wanted) != _who(found):
+        if wanted and wanted is not found and who(wanted) != who(found):
             raise Stranger(
-                f"{_who(found)} answers at its address in place of {_who(wanted)}; "
+                f"{who(found)} answers at its address in place of {who(wanted)}; "
                 "check the address and the cables"
             )
         if not self._known_models.search(found.model):
@@ -184,7 +184,7 @@ class ScpiInstrument:
         return int(reply) if re.fullmatch(r"\+?\d{1,5}", reply) and int(reply) < 1 << 16 else 0
 
 
-def _who(identity: Identity) -> str:
+def who(identity: Identity) -> str:
     return f"{identity.maker} {identity.model}" + (f" (serial {identity.serial})" if identity.serial else "")
 
 

@@ -57,11 +57,15 @@ class Scanner(ScpiMeter):
         return labelled_readings(reply, ascending, channels.channels)
 
     def _diagnose(self, talk: Talk) -> Diagnosis:
-        cards = {slot: talk.query(f"SYST:CTYP? {slot}").split(",") for slot in (100, 200, 300)}
-        names = {slot: card[1].strip() if len(card) > 1 else "0" for slot, card in cards.items()}
-        values = {f"slot {slot}": "empty" if name == "0" else name for slot, name in names.items()}
+        values = {f"slot {slot}": card_in(talk, slot) for slot in (100, 200, 300)}
         newer = self._identify(talk).model.upper().startswith("DAQ")
         return Diagnosis(values, unconfirmed=["that it takes the 34970A's commands"] if newer else [])
+
+
+def card_in(talk: Talk, slot: int) -> str:
+    card = talk.query(f"SYST:CTYP? {slot}").split(",")
+    name = card[1].strip() if len(card) > 1 else "0"
+    return "empty" if name == "0" else name
 
 
 def _scan_list(talk: Talk) -> set[int]:

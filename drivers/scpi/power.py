@@ -210,6 +210,8 @@ class TabledPower(ScpiInstrument):
     def disarm(self, talk: Talk) -> None:
         """Or the watchdog would run out once we have gone, and the next user would meet a latched trip."""
         commands = filled_in(self._table.disarm_watchdog, self._blanks)
+        if commands and self._table.disarming_clears and not all(one.overload for one in self._tripped(talk)):
+            return  # the trip is the evidence that power was cut
         if commands and self._table.shares_watchdog:
             others = (self._line(self._table.get_state, channel=other) for other in self._fitted(talk))
             if any(query_flags(talk, query) for query in others):
@@ -286,8 +288,11 @@ class TabledPower(ScpiInstrument):
         return not (is_down and was_away and not self._trips), None
 
     def _fault(self, talk: Talk) -> str | None:
+        return _in_words(self._tripped(talk))
+
+    def _tripped(self, talk: Talk) -> list[Trip]:
         replies = ask_all(talk, self._needed_trips, self._optional_trips, self._table.joins_queries)
-        return _in_words(self._trips_in(talk, replies))
+        return self._trips_in(talk, replies)
 
     def _trips_in(self, talk: Talk, replies: Mapping[str, str]) -> list[Trip]:
         asked = (query for query in self._trip_queries if query in replies)
@@ -300,7 +305,8 @@ class TabledPower(ScpiInstrument):
         for conflict in conflicts:
             if not conflict.channels or self._blanks.get("channel") in conflict.channels:
                 reply = ask_if_known(talk, self._line(conflict.query))
-                if reply and re.match(conflict.reply, reply, re.IGNORECASE):
+                pattern = conflict.reply.replace("{channel}", str(self._blanks.get("channel")))
+                if reply and re.match(pattern, reply, re.IGNORECASE):
                     yield conflict.problem
 
     def _refuse_any(self, talk: Talk, conflicts: Sequence[Conflict]) -> None:

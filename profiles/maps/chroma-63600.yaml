@@ -26,5 +26,7 @@ trips:
   - {query: "STAT:CHAN:COND?", mask: 128, problem: its fan has failed or it is inhibited}
   - {query: "STAT:CHAN:COND?", mask: 256, problem: its inhibit input holds it off}
 clear: [LOAD:PROT:CLE]
+conflicts:  # or commands would reach the channel that was selected before
+  - {query: "CHAN?", reply: '\+?0*(?!{channel}$)[1-9]\d*$', problem: no module has this channel; correct it}
 modes:
   - {query: "MODE?", reply: "C[RVPZ]|CC[DLM]", problem: it did not go to constant current on the high range}

@@ -152,7 +152,7 @@ class ScpiTwin(TextTwin):
         self._defaults: dict[str, Any] = {}
         self._commands: list[tuple[str, Handler]] = []
         self._found: dict[str, Handler] = {}
-        self._inert: set[Handler] = set()  # settings that change no output
+        self._inert: set[Handler] = set()  # selections, which change no output
         self.events = _POWER_ON
         self.orders: deque[str] = deque(maxlen=100)  # the latest commands that were not queries
         self.snag: str | None = None  # what its last user left that no driver can work from
@@ -256,10 +256,11 @@ class ScpiTwin(TextTwin):
                     if name.startswith("MEAS"):
                         self.tally.busy_s += self.measures_in_s
                     replies.append(handler(list(arguments)) or "")
+                elif handler in self._inert:
+                    handler(list(arguments))
                 elif not self.world.strikes("ignored-write", *self.names):
                     handler(list(arguments))
-                    if handler not in self._inert:
-                        self.apply()
+                    self.apply()
             except ScpiError as error:
                 self.complain(error.code)
                 break

@@ -46,6 +46,33 @@ class Supply(PowerTwin):
         output.over_voltage = self.get("ceiling", channel) or math.inf
 
 
+class Watched(Supply):
+    """With one watchdog for all its outputs, which any line feeds."""
+
+    def lay_out_watchdog(self, pattern: str, time: str) -> None:
+        self.setting(f"{pattern}[:STATe]", "watchdog", boolean, False, per_channel=False)
+        self.setting(f"{pattern}:{time}", "watchdog delay", number(1, 3600), 60.0, per_channel=False)
+
+    def loosen(self, channel: int) -> None:
+        self.settings["watchdog", 0] = False
+        self._feed_watchdog()
+
+    def _feed_watchdog(self) -> None:
+        due = self.world.time + (self.get("watchdog delay") if self.get("watchdog") else math.inf)
+        for output in self.outputs.values():
+            if output.watchdog_due <= self.world.time:  # the world serves only those that are wired
+                output.tripped = "watchdog"
+            output.watchdog_due = due
+
+    def execute(self, line: str) -> str | None:
+        self._feed_watchdog()
+        return super().execute(line)
+
+    def apply(self) -> None:
+        self._feed_watchdog()
+        super().apply()
+
+
 class N5700(Supply):
     """The family runs from 6 V to 600 V and up to 180 A; the twin takes what any of them would."""
 
@@ -161,15 +188,11 @@ class DP800(Supply):
             output.current_limit = min(output.current_limit, self.get("trip current", channel))
 
 
-class AC6800B(Supply):
+class AC6800B(Watched):
     identity = "Keysight Technologies,AC6802B,{},A.01.00"
     trip_bits = {**Supply.trip_bits, "over-temperature": 16, "watchdog": 32, "over-power": 512}
     on_when_tripped = True
     habits = {"level": (0.0, 24.0), "frequency": (50.0, 60.0, 400.0), "coupling": ("AC", "DC", "ACDC")}
-
-    def loosen(self, channel: int) -> None:
-        self.settings["watchdog", channel] = False
-        self.outputs[channel].watchdog_due = math.inf
 
     def protect(self, channel: int, output: Output) -> None:
         super().protect(channel, output)
@@ -181,22 +204,9 @@ class AC6800B(Supply):
         self.on("STATus:QUEStionable:CONDition?", self.each(self.condition))
         self.setting("[SOURce:]FREQuency[:CW]", "frequency", number(40, 500), 60.0)
         self.setting("OUTPut:COUPling", "coupling", choice("AC", "DC", "ACDC"), "AC")
-        self.setting("OUTPut:PROTection:WDOG[:STATe]", "watchdog", boolean, False)
-        self.setting("OUTPut:PROTection:WDOG:DELay", "watchdog delay", number(1, 3600), 60.0)
+        self.lay_out_watchdog("OUTPut:PROTection:WDOG", "DELay")
         self.on("MEASure:VOLTage:AC?", self.each(self.volts))
         self.on("MEASure:CURRent:AC?", self.each(self.amperes))
-
-    def _feed_watchdog(self) -> None:
-        patience = self.get("watchdog delay") if self.get("watchdog") else math.inf
-        self.outputs[0].watchdog_due = self.world.time + patience
-
-    def execute(self, line: str) -> str | None:
-        self._feed_watchdog()
-        return super().execute(line)
-
-    def apply(self) -> None:
-        self._feed_watchdog()
-        super().apply()
 
 
 class Chroma61604(Chroma, Supply):

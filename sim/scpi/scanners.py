@@ -7,6 +7,7 @@ from typing import Any
 
 from sim.faults import Fault
 from sim.modbus.table import measured_grms
+from sim.physics.chance import stream
 from sim.scpi.device import (
     RELAY_S,
     ScpiError,
@@ -20,6 +21,8 @@ from sim.scpi.device import (
     one_of,
 )
 from sim.scpi.meter import FUNCTIONS, THERMOCOUPLES, MeterTwin, spelled
+from sim.twin import is_struck
+from sim.world import Contact
 
 
 class Scanner(MeterTwin):
@@ -126,7 +129,7 @@ class AnalogTable:
 
 class K34970A(Scanner):
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
-    cards = ("HEWLETT-PACKARD", "34901A", "34908A", "34907A")
+    cards = ("HEWLETT-PACKARD", "34901A", "34908A", "34907A", "34903A")
     cycles = staticmethod(one_of(0.02, 0.2, 1, 2, 10, 20, 100, 200))
     _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM", "TEMP": "C"}
     _FIELDS = ("UNIT", "TIME", "CHANnel", "ALARm")
@@ -134,6 +137,7 @@ class K34970A(Scanner):
     def lay_out(self) -> None:
         super().lay_out()
         self._table: AnalogTable | None = None
+        self.contacts: dict[int, Contact] = {}  # of its relay cards, by channel
         self.recalls = self.world.used  # its last state at power-on, as it does from the factory
         self.lay_out_readings(FUNCTIONS, self._configure, self._take)
         for field in self._FIELDS:
@@ -172,6 +176,26 @@ class K34970A(Scanner):
         if fault.kind == "hand-off" and self._table and fault.instrument in (None, "table"):
             self.settings["volts", self._table.channel] = 0.0
             self.apply()
+        if fault.kind == "hand-off" and self.contacts:
+            struck = (channel for channel, contact in self.contacts.items() if is_struck(contact, fault))
+            self.settings |= {("closed", channel): False for channel in struck}
+            self.apply()
+
+    def connect(self, channel: int) -> Contact:
+        """Puts a relay card in that channel's slot."""
+        if channel not in self.contacts:
+            chance = stream(self.world.seed, "relays", self.names[0], channel // 100)
+            for other in range(channel // 100 * 100 + 1, channel // 100 * 100 + 21):
+                closed = self.settings.setdefault(
+                    ("closed", other), self.world.used and chance.random() < 0.3
+                )
+                self.contacts[other] = Contact(closed)
+        return self.contacts[channel]
+
+    def set_scan(self, channels: list[int]) -> None:
+        if not self.contacts.keys().isdisjoint(channels):
+            raise ScpiError(-221)
+        super().set_scan(channels)
 
     def drive_table(self, table: AnalogTable) -> None:
         self._table = table
@@ -189,8 +213,10 @@ class K34970A(Scanner):
         return None if channel // 100 in self.wide else super().partner(channel)  # single-ended
 
     def _card(self, arguments: list[str]) -> str:
-        maker, narrow, wide, analog = self.cards
+        maker, narrow, wide, analog, relays = self.cards
         slot = int(number(100, 300)(argument(arguments))) // 100
+        if 100 * slot + 1 in self.contacts:
+            return f"{maker},{relays},0,1.0"
         drives = self._table and slot == self._table.channel // 100
         return f"{maker},{analog if drives else wide if slot in self.wide else narrow},0,1.0"
 
@@ -241,6 +267,11 @@ class K34970A(Scanner):
         return ",".join(self.spell(bool(self.get("closed", one))) for one in self.channels(arguments))
 
     def apply(self) -> None:
+        states = self.contacts.items()
+        if moved := [one for channel, one in states if one.closed != bool(self.get("closed", channel))]:
+            for contact in moved:
+                contact.closed = not contact.closed
+            self.world.settle()
         if table := self._table:
             enabled = table.enable_channel is None or self.get("closed", table.enable_channel)
             wanted = max(self._volts(table.channel), 0.0) * table.grms_per_volt if enabled else 0.0
@@ -250,4 +281,4 @@ class K34970A(Scanner):
 
 class DAQ970A(K34970A):
     identity = "Keysight Technologies,DAQ970A,{},A.03.01-01.00-03.01-00.02-01-01"
-    cards = ("Keysight Technologies", "DAQM901A", "DAQM908A", "DAQM907A")
+    cards = ("Keysight Technologies", "DAQM901A", "DAQM908A", "DAQM907A", "DAQM903A")

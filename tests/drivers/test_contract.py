@@ -42,6 +42,10 @@ SUPPLIES = [
     "rigol-dp800, current_limit: 1 A, over_voltage: 20 V",
     "chroma-61604, current_limit: 2 A, over_voltage: 20 V",
     "keysight-ac6800b",
+    "keysight-n6700, current_limit: 1 A",
+    "tdk-genesys, current_limit: 1 A",
+    "tdk-genesys-lan",
+    "tdk-genesys-plus",
     "keithley-6487, current_limit: 2.5 mA",
     "keithley-6517b, over_voltage: 20 V",
 ]

@@ -64,10 +64,14 @@ def _keys(rig: Rig) -> list[str]:
     """Several for each instrument, so that any two spellings of it have one in common."""
     wired = rig.instruments.values()
     settings = [one.settings for one in wired if isinstance(one.settings, DriverSettings)]
-    parts = [(parse_address(one.address), part) for one in settings for part in one.own_parts()]
+    parts = [(parse_address(one.address), part) for one in settings for part in one.claimed_parts()]
     names = names_of(address for address, _ in parts)
     spellings = [[name.lower(), *part] for address, part in parts for name in names[address]]
-    spellings += map(_as_typed, wired)
+    # Release 1.0 had no `channels`, and its lock would cover the channels of other rigs too.
+    spellings += [_as_typed(one) for one in wired if not one.abilities.channels]
+    for one in (one for one in wired if "relays" not in one.abilities.roles):
+        channels = one.abilities.channels
+        spellings += [[*_as_typed(one)[:-1], own] for own in (*channels, *[None] * (1 in channels))]
     return sorted({hashlib.sha256(repr(spelling).encode()).hexdigest()[:24] for spelling in spellings})
 
 

@@ -21,6 +21,7 @@ from sim.links.text import TextTwin, serve_text
 from sim.links.wire import Pace
 from sim.modbus.device import ModbusTwin
 from sim.scpi.espec import P300
+from sim.scpi.genesys import Genesys
 from sim.scpi.keithley_scanners import K2700
 from sim.scpi.low_current import K6517B, Picoammeter
 from sim.twin import Twin
@@ -105,6 +106,7 @@ class _Exchange:
         if twin not in self._served:
             self._served[twin] = await self._serve_text(twin, address, given.get("terminator"), pace)
         pauses = {"query_pause": "0 s", "setting_pause": "0 s"} if isinstance(twin, P300) else {}
+        pauses |= {"address_pause": "0 s"} if isinstance(twin, Genesys) else {}
         return {"address": self._served[twin], **pauses}
 
     async def _serve_line(self, line: Line, address: str) -> str:

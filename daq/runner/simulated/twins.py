@@ -17,7 +17,9 @@ from sim.modbus.relays import RelayBoard
 from sim.modbus.table import SPACES, Table, TableWiring, Value
 from sim.scpi import keithley_scanners, low_current, matrix, power, scanners
 from sim.scpi.espec import P300
+from sim.scpi.genesys import Genesys, GenesysLan, GenesysPlus
 from sim.scpi.meter import K34461A, MeterTwin, Probe, nothing
+from sim.scpi.n6700 import N6700
 from sim.twin import ChamberWiring, Signal, Twin
 from sim.world import World
 
@@ -32,6 +34,7 @@ TWINNED: dict[str, Any] = {
     "modbus-table": Table,
     "espec-p300": P300,
     "keysight-34970a": scanners.K34970A,
+    "keysight-34903a": scanners.K34970A,
     "keysight-34907a-table": scanners.K34970A,
     "keysight-daq970a": scanners.DAQ970A,
     "keithley-2700": keithley_scanners.K2700,
@@ -42,6 +45,10 @@ TWINNED: dict[str, Any] = {
     "keithley-6517b": low_current.K6517B,
     "keysight-b2200": matrix.B2200,
     "keysight-n5700": power.N5700,
+    "keysight-n6700": N6700,
+    "tdk-genesys": Genesys,
+    "tdk-genesys-lan": GenesysLan,
+    "tdk-genesys-plus": GenesysPlus,
     "keysight-e36300": power.E36300,
     "rigol-dp800": power.DP800,
     "keysight-ac6800b": power.AC6800B,
@@ -60,8 +67,8 @@ def written(rig: Rig, name: str) -> dict[str, Any]:
 def build_twins(rig: Rig, world: World) -> dict[str, Twin]:
     twins: dict[str, Twin] = {}
     boxes: dict[tuple[str, Any], Twin] = {}
-    # A table's drive comes last, so that it joins the scanner whose mainframe it shares.
-    for name, wired in sorted(rig.instruments.items(), key=lambda entry: entry[0] == "table"):
+    # Relays and a table's drive come last, so that they join the scanner whose mainframe they share.
+    for name, wired in sorted(rig.instruments.items(), key=lambda entry: _is_a_guest(*entry)):
         if wired.driver_name not in TWINNED:
             problem = f"{wired.driver_name} has no simulated twin; use a built-in driver in a simulated rig"
             raise rig.source.error(("instruments", name, "driver"), problem)
@@ -74,12 +81,23 @@ def build_twins(rig: Rig, world: World) -> dict[str, Twin]:
         if not isinstance(twin, TWINNED[wired.driver_name]):
             problem = f"{twin.names[0]} is another kind of instrument at this address; give each its own"
             raise rig.source.error(("instruments", name, "address"), problem)
+        if isinstance(twin, Genesys) and place not in boxes:
+            _join_line(twin, [other for (address, _), other in boxes.items() if address == place[0]])
         twin.answer_to(name)
         if isinstance(twin, RelayBoard):
             twin.first_coil = wired.settings.coils[0] - wired.settings.channels[0] + 1
         twins[name] = boxes[place] = twin
         _take_role(rig, world, name, twin)
     return twins
+
+
+def _is_a_guest(name: str, wired: Wired) -> bool:
+    return name == "table" or wired.driver_name == "keysight-34903a"
+
+
+def _join_line(unit: Genesys, others: list[Twin]) -> None:
+    if others and isinstance(others[0], Genesys):
+        unit.join(others[0])
 
 
 def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Any:
@@ -90,8 +108,8 @@ def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Any:
         return Table(world, name, _table_wiring(wired.settings))
     if kind is RelayBoard:
         return RelayBoard(world, name, wired.settings.model)
-    if kind is P300:
-        return P300(world, name, wired.settings.bus_address)
+    if kind in (P300, Genesys):
+        return kind(world, name, wired.settings.bus_address)
     return kind(world, name)
 
 

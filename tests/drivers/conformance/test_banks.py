@@ -9,6 +9,11 @@ from tests.support.twins import twins
 BANKS = {
     "keysight-e36300, channels: [3, 2], current_limit: 1 A, over_voltage: 20 V": (12, 9),
     "rigol-dp800, channels: [1, 3], current_limit: 1 A, over_voltage: 20 V": (12, 9),
+    "keysight-n6700, channels: [4, 1, 2], current_limit: 1 A, over_current_delay: 0.1 s": (
+        12,
+        9,
+        5,
+    ),
     "chroma-63600, channels: [7, 1, 2, 4]": (2, 1.5, 1, 3),
 }
 DRIVERS = set(map(name_of, BANKS))

@@ -11,9 +11,10 @@ BOARDS = [
     'modbus-relays, address: "rtu+tcp://10.0.0.9:4196", model: waveshare, channels: [8, 6, 4, 2]',
     'modbus-relays, address: "tcp://10.0.0.9:502", model: moxa-e1214, channels: 3-6',
     'modbus-relays, address: "tcp://10.0.0.9:502", model: adam-6060, channels: 2-5',
+    'keysight-34903a, address: "GPIB0::9::INSTR", channels: [203, 201, 202, 320]',
 ]
 DRIVERS = set(map(name_of, BOARDS))
-CAUSES = {"mode": "set its mode to 0", "watchdog": "watchdog has acted", "card": "34903A"}
+CAUSES = {"mode": "set its mode to 0", "watchdog": "watchdog has acted"}
 SUPPLY = 'driver: keysight-n5700, address: "GPIB0::5::INSTR"'
 
 
