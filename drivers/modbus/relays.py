@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -19,6 +19,7 @@ from drivers.roles import Abilities, Diagnosis, Identity, RelayReading
 from drivers.settings.spec import Misplaced
 
 _LONGEST_READ = 2000  # coils
+_AT_A_TIME = 16  # under a second at 9600 baud
 _READ_BACK_WAITS = (0.0, 0.05, 0.2)
 
 
@@ -82,6 +83,7 @@ class ModbusRelays:
         self._device = Device(name, settings, links, Register(address=self._lowest, space="coil"))
         self._device.greet = self._pass_late_reply
         self._witness = RelayWitness()
+        self._due = 0  # the relays whose last order was to close
 
     async def connect(self) -> Identity:
         await self._device.call(self._closed)
@@ -98,9 +100,17 @@ class ModbusRelays:
     async def set_relays(self, which: int, closed: bool) -> None:
         which &= (1 << len(self._coils)) - 1
         if not closed:
+            self._due &= ~which
             self._witness.opening(which)
-        if which:
-            await self._device.call(lambda: self._close(which) if closed else self._open(which))
+            if which:
+                await self._device.call(partial(self._open, which))
+            return
+        # A few at a time, so that an "off" gets the line. One that it opens is then not closed after all.
+        self._due |= which
+        places = chosen(range(len(self._coils)), which)
+        for start in range(0, len(places), _AT_A_TIME):
+            few = sum(1 << place for place in places[start : start + _AT_A_TIME])
+            await self._device.call(partial(self._close, few))
 
     async def diagnose(self) -> Diagnosis:
         async def work() -> Diagnosis:
@@ -120,6 +130,8 @@ class ModbusRelays:
                 await self._closed()
 
     async def _close(self, which: int) -> None:
+        if not (which := which & self._due):
+            return
         if fault := await self._fault():
             raise Protected(fault)
         if problem := await self._wrong_modes(which):

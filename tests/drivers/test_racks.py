@@ -127,6 +127,14 @@ async def test_two_entries_share_a_board_and_each_is_read_in_one_request():
         assert twin.written == {1, 128, 255}
 
 
+async def test_opening_does_not_wait_for_hundreds_of_relays_to_close():
+    async with twins(supply=SUPPLY, it=f"driver: modbus-relays, {TCP}, channels: 1-200, slots: 1-200") as rig:
+        every = (1 << 200) - 1
+        await asyncio.gather(rig["it"].set_relays(every, True), rig["it"].set_relays(every >> 1, False))
+        assert (await rig["it"].read_relays()).closed == 1 << 199
+        assert len(rig.twins["it"].written) <= 17
+
+
 async def test_a_board_that_cannot_be_read_is_still_told_to_open():
     async with twins(supply=SUPPLY, relays=f"driver: modbus-relays, {TCP}, channels: 1-4, slots: 1-4") as rig:
         await rig["relays"].set_relays(0b1111, True)
