@@ -158,13 +158,16 @@ def _row(codecs: list[Codec], build: Callable[[list[Any]], Any]) -> Codec:
 
 
 def _record(model: Any) -> Codec:
-    """A dataclass is written by name and a named tuple by position. Either is read in both forms."""
+    """A dataclass is written by name and a named tuple by position. Either is read in both forms.
+
+    A field that was added since, at the end, gets its default.
+    """
     fields = _fields(model)
     row = _row([codec for *_, codec in fields], lambda values: model(*values))
 
     def load(saved: Any) -> Any:
         if not isinstance(saved, dict):
-            return row.load(saved)
+            return model(*(codec.load(item) for (*_, codec), item in zip(fields, saved, strict=False)))
         return model(**{name: codec.load(saved[key]) for name, key, codec in fields if key in saved})
 
     return Codec(_dump_fields if is_dataclass(model) else row.dump, load)

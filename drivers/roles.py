@@ -35,6 +35,7 @@ class Quality(IntEnum):
     COMPLIANCE = 5
     STALE = 6
     FIXTURE_FAULT = 7
+    UNPOWERED = 8  # its slot had no power, while others did
 
 
 @dataclass(frozen=True)

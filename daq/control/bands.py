@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from daq.profile.held import Held, powers
 from daq.profile.steps import Modulation, Tolerance
 from daq.records import Conditions
 
@@ -16,15 +17,27 @@ class Band(NamedTuple):
     low: float
     high: float
     unit: str
+    supply: str | None = None
+
+    def _values(self, seen: Conditions) -> tuple[float | None, ...]:
+        """Every unit must be in band, where they differ."""
+        for output in seen.outputs if self.supply else ():
+            if output.name == self.supply:
+                return output.due_v or ()
+        if self.field == "product_c" and seen.product_high_c is not None:
+            return seen.product_c, seen.product_high_c
+        return (getattr(seen, self.field),)
 
     def holds(self, seen: Conditions) -> bool:
-        return self.has(getattr(seen, self.field))
+        return all(map(self.has, self._values(seen)))
 
     def has(self, value: float | None) -> bool:
         return value is not None and self.low <= value <= self.high
 
     def explain(self, seen: Conditions) -> str:
-        value = getattr(seen, self.field)
+        return self.against(next((value for value in self._values(seen) if not self.has(value)), None))
+
+    def against(self, value: float | None) -> str:
         found = "no valid reading" if value is None else f"{value:.4g} {self.unit}"
         return f"wanted {self.what} between {self.low:.4g} and {self.high:.4g} {self.unit}, last saw {found}"
 
@@ -44,9 +57,16 @@ def vibration_band(low: float, high: float, tolerance: Tolerance) -> Band:
     return Band("the vibration", "vibration_grms", max(low - width, 0.0), high + width, "Grms")
 
 
-def voltage_band(target: float, tolerance: Tolerance) -> Band:
+def voltage_band(target: float, tolerance: Tolerance, supply: str = "supply") -> Band:
     width = max(target * tolerance.voltage / 100, _LEAST_VOLTS)
-    return Band("the supply", "voltage_v", target - width, target + width, "V")
+    return Band(
+        "the supply" if supply == "supply" else supply,
+        "voltage_v",
+        target - width,
+        target + width,
+        "V",
+        supply,
+    )
 
 
 def of_climate(control: str, held: Callable[[str], Any], tolerance: Tolerance) -> list[Band]:
@@ -59,14 +79,15 @@ def of_climate(control: str, held: Callable[[str], Any], tolerance: Tolerance) -
     return wanted
 
 
-def of_stresses(held: Callable[[str], Any], pressure_below: float | None, tolerance: Tolerance) -> list[Band]:
+def of_stresses(held: Held, pressure_below: float | None, tolerance: Tolerance) -> list[Band]:
     wanted = []
-    if isinstance(vibration := held("vibration"), Modulation):
+    if isinstance(vibration := held["vibration"], Modulation):
         wanted.append(vibration_band(vibration.low, vibration.high, tolerance))
     elif vibration:
         wanted.append(vibration_band(vibration, vibration, tolerance))
-    if held("power") is True:
-        wanted.append(voltage_band(held("voltage"), tolerance))
+    for supply, power in powers(held).items():
+        if power is True:
+            wanted.append(voltage_band(held["voltages"][supply], tolerance, supply))
     if pressure_below:
         wanted.append(Band("the pressure", "pressure_pa", 0.0, pressure_below, "Pa"))
     return wanted

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from datetime import date
 
 from daq.control.regimes import applies_no_stress
-from daq.control.timeline import AT_START, Leg, legs
+from daq.control.timeline import Leg, legs
 from daq.control.timing import about, overruns, timing
 from daq.measure.baselines import REST_S
 from daq.measure.shifts import follows_climate
 from daq.profile.criteria import Criteria, needs_power
+from daq.profile.feeding import used_supplies
+from daq.profile.held import AT_START
 from daq.profile.profile import Profile
+from daq.profile.rack import Rack
 from daq.profile.rig import Rig
 from daq.profile.steps import Modulation, PowerCycle
 from daq.profile.stress import eases, has_power, is_stress, longest_wind_down_s
@@ -50,13 +53,14 @@ class _Group:
 def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> list[str]:
     steps = [step for _, step in profile.steps()]
     notes = []
-    if not any(step.power for step in steps) and any(step.voltage for step in steps):
+    if not any(step.switches_on for step in steps) and any(step.voltage for step in steps):
         notes.append("a voltage is set, but no step says power: on")
     notes += _of_judging(profile, rig)
     if rig is None:
         return notes
     notes += overruns(timing(profile, rig), profile, rig)
     notes += _of_loading(profile, rig)
+    notes += _of_rack(profile, rig.rack)
     periods = [step.vibration.period for step in steps if isinstance(step.vibration, Modulation)]
     if periods and min(periods) < 4 * rig.spec.tick:
         notes.append(f"a tick of {rig.spec.tick:g} s is too coarse to follow a {min(periods):g} s modulation")
@@ -64,6 +68,19 @@ def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> li
         if today and wired.calibration_due and wired.calibration_due < today:
             notes.append(f"the calibration of {name} was due on {wired.calibration_due}")
     return notes
+
+
+def _of_rack(profile: Profile, rack: Rack) -> Iterator[str]:
+    used = used_supplies(profile, rack)
+    for supply in rack.supplies if used else ():
+        if supply not in used:
+            yield f"{supply.name} stays off, since no step gives it a voltage and power"
+        for first in rack.before(supply):
+            if rack.can_switch(first) and not rack.can_switch(supply):
+                yield (
+                    f"a failed unit stays on {first.name}, since {supply.name} must go off first and "
+                    "cannot be switched for one slot; give that relays too"
+                )
 
 
 def _of_loading(profile: Profile, rig: Rig) -> Iterator[str]:
@@ -78,7 +95,7 @@ def _of_loading(profile: Profile, rig: Rig) -> Iterator[str]:
 
 
 def _groups(profile: Profile, rig: Rig | None) -> Iterator[_Group]:
-    supplied = "supply" in rig.instruments if rig else any(step.power for _, step in profile.steps())
+    supplied = bool(rig.rack.supplies) if rig else any(step.switches_on for _, step in profile.steps())
     times = timing(profile, rig) if rig else None
     for name, criteria in profile.spec.measure.items():
         if criteria.has_limits and rig and times:
@@ -173,7 +190,7 @@ def _of_group(group: _Group, path: Sequence[Leg], tail: Sequence[Leg]) -> Iterat
     if (
         criteria.relative
         and group.quantity in ("current", "leakage")
-        and len({leg.held["voltage"] for leg in judged}) > 1
+        and len({tuple(sorted(leg.held["voltages"].items())) for leg in judged}) > 1
     ):
         yield f"{name} has one baseline for several voltages, so a change of voltage may fail good units"
     if side := _unanchored(group):

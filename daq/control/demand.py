@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+from daq.profile.held import EACH
 from daq.profile.steps import LoadCycle, Modulation, PowerCycle
 
 # Deadlines are sums of floats: an edge is taken to have come when it is this close.
@@ -12,15 +14,40 @@ SLACK_S = 1e-6
 Pattern = PowerCycle | LoadCycle | Modulation
 
 
+class Rail(NamedTuple):
+    voltage: float
+    on: bool
+    is_due: bool  # on, or only in the dark half of a cycle
+
+
 @dataclass(frozen=True, slots=True)
 class Demand:
     temperature: float | None = None  # None until a step names one
     humidity: float | None = None  # None: off
     vibration: float = 0.0
-    voltage: float | None = None
-    power: bool = False
-    load: float = 0.0
+    rails: Mapping[str, Rail] = field(default_factory=dict)  # the supplies that have been given a voltage
+    loads: Mapping[str, float] = field(default_factory=dict)  # by name, and for EACH other one
     outputs: Mapping[str, bool] = field(default_factory=dict)
+
+    @property
+    def power(self) -> bool:
+        """Every supply that is due is on, and there is one."""
+        due = [rail.on for rail in self.rails.values() if rail.is_due]
+        return bool(due) and all(due)
+
+    @property
+    def load(self) -> float:
+        return max(self.loads.values(), default=0.0)
+
+    def load_of(self, name: str) -> float:
+        return self.loads.get(name, self.loads.get(EACH, 0.0))
+
+    def unpowered(self) -> "Demand":
+        rails = {name: Rail(rail.voltage, False, False) for name, rail in self.rails.items()}
+        return replace(self, vibration=0.0, rails=rails, loads={})
+
+    def uncycled(self) -> "Demand":
+        return replace(self, rails={name: rail._replace(on=rail.is_due) for name, rail in self.rails.items()})
 
 
 def is_smooth(pattern: Pattern) -> bool:

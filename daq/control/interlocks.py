@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from daq.control import moisture
+from daq.measure.notices import some
 from daq.profile.rig import Rig
 from daq.profile.safety import Interlock
 from daq.records import Conditions, Event
@@ -14,7 +15,15 @@ from daq.words import span
 _OVERSHOOT_K = 5.0
 _OVERSHOOT_SHARE = 1.25
 _OFF_SETPOINT_K = 5.0
-_UNITS = {"air": "°C", "product": "°C", "humidity": "%RH", "vibration": "Grms", "current": "A", "load": "A"}
+_UNITS = {"air": "°C", "product": "°C", "humidity": "%RH", "vibration": "Grms"}
+_UNITS |= {"voltage": "V", "current": "A", "load": "A"}
+
+
+class Extremes(NamedTuple):
+    low: float
+    high: float
+    low_at: str  # in words, such as "slot 3"
+    high_at: str
 
 
 class Situation(NamedTuple):
@@ -27,6 +36,9 @@ class Situation(NamedTuple):
     sensor_faults: Sequence[str] = ()
     table_fault: str | None = None
     chamber_answers: bool = True
+    # By a rule's watch and name, where the conditions hold only one of several values.
+    extremes: Mapping[tuple[str, str | None], Extremes | None] = {}
+    blind_slots: Sequence[str] = ()  # have power, and no reading of their own sensor
 
 
 @dataclass
@@ -90,7 +102,10 @@ class Interlocks:
         events = []
         for armed in self._armed:
             rule = armed.rule
-            value = situation.inputs.get(rule.name) if rule.name else values[rule.watch]
+            value = situation.inputs.get(rule.name or "") if rule.watch == "input" else values[rule.watch]
+            if situation.extremes and (rule.watch, rule.name) in situation.extremes:
+                ends = situation.extremes[rule.watch, rule.name]
+                value = ends and (ends.high if rule.below is None else ends.low)
             if event := self._update(armed, elapsed_s, value, seen, situation):
                 events.append(event)
         return events
@@ -110,16 +125,20 @@ class Interlocks:
             "deviation": off_by if situation.following else 0.0,
             "humidity": seen.humidity_pct,
             "vibration": seen.vibration_grms,
+            "voltage": seen.voltage_v,
             "current": seen.current_a,
             "load": seen.load_a,
             "condensation": moisture.dew_margin(seen) if situation.wants_power else float("inf"),
             "frozen-sensor": elapsed_s - self._unchanged[1],
-            "sensor": bool(self._blind(seen)) if situation.chamber_answers else None,
+            "sensor": bool(self._blind(seen, situation)) if situation.chamber_answers else None,
             "table-fault": situation.table_fault is not None,
         }
 
-    def _blind(self, seen: Conditions) -> list[str]:
-        return [name for key, name in self._sensors.items() if getattr(seen, key) is None]
+    def _blind(self, seen: Conditions, situation: Situation) -> list[str]:
+        blind = [name for key, name in self._sensors.items() if getattr(seen, key) is None]
+        if situation.blind_slots and "product" not in blind:
+            blind.append(f"sensor of slot {some(situation.blind_slots)}")
+        return blind
 
     def _update(
         self, armed: _Armed, now: float, value: float | None, seen: Conditions, situation: Situation
@@ -151,11 +170,11 @@ class Interlocks:
         return Event("interlock", f"{action}: {armed.why}", "alarm", {"watch": rule.watch, "action": action})
 
     def _explain(self, rule: Interlock, value: float, seen: Conditions, situation: Situation) -> str:
-        if rule.name:
+        if rule.watch == "input":
             return f"input {rule.name} is active"
         if rule.watch == "sensor":
             cause = "".join(f"; {fault}" for fault in situation.sensor_faults)
-            return f"no valid reading of the {' or the '.join(self._blind(seen))}{cause}"
+            return f"no valid reading of the {' or the '.join(self._blind(seen, situation))}{cause}"
         if rule.watch == "table-fault":
             return f"the table reports a fault: {situation.table_fault}"
         if rule.watch == "frozen-sensor":
@@ -166,6 +185,7 @@ class Interlocks:
         }
         unit = _UNITS.get(rule.watch, "K")
         side, threshold = ("above", rule.above) if rule.below is None else ("below", rule.below)
-        return (
-            f"{what.get(rule.watch, f'the {rule.watch}')} is {value:.4g} {unit}, {side} {threshold:g} {unit}"
-        )
+        subject = what.get(rule.watch, f"the {rule.watch}")
+        if ends := situation.extremes.get((rule.watch, rule.name)):
+            subject += f" of {ends.high_at if rule.below is None else ends.low_at}"
+        return f"{subject} is {value:.4g} {unit}, {side} {threshold:g} {unit}"

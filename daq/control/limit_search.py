@@ -19,7 +19,8 @@ _WORDS = {
 
 
 def spell(level: Level) -> str:
-    return ", ".join(_WORDS[key].format(value) for key, value in level.items())
+    parts = ((*key.partition(":"), value) for key, value in level.items())
+    return ", ".join(f"{output} {_WORDS[key].format(value)}".lstrip() for key, _, output, value in parts)
 
 
 @dataclass

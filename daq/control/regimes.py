@@ -35,12 +35,12 @@ class Regimes:
                 self._passes[id(do.step)] = (first_do, first, index)
         self._known: tuple[object, Regime] = (None, STANDSTILL)
 
-    def now(self, halt: Halt, power_on: bool = True) -> Regime:
+    def now(self, halt: Halt, power_on: bool = True, idle: int = 0) -> Regime:
         place, approach = self._stepper.place, self._stepper.place.approach
         in_room = is_room(approach.setpoint)
-        key = (halt, place.index, place.do_index, place.phase, place.returning, approach.stage, in_room)
+        key = (halt, place.index, place.do_index, place.phase, place.returning, approach.stage, in_room, idle)
         if key != self._known[0]:
-            self._known = (key, self._work_out(halt, in_room))
+            self._known = (key, self._work_out(halt, in_room)._replace(idle=idle))
         regime = self._known[1]
         return regime._replace(is_dark=True) if regime.dark_s > self._every_s and not power_on else regime
 

@@ -15,6 +15,7 @@ class State(Enum):
     RUNNING = auto()
     PAUSED = auto()  # by a person: the table stops, and the rest stays
     HOLDING = auto()  # likewise, for a meter or for the supply's voltage
+    SEARCHING = auto()  # for the unit that pulls a rail down: the table goes on, as the short may need it
     CUT = auto()  # for an interlock, a lost link or somebody's hand: power and load are off too
     ENDING = auto()  # the safe state is made, and then the end is stored
 
@@ -24,17 +25,19 @@ class Trigger(Enum):
     GO = auto()
     PAUSE = auto()
     HOLD = auto()
+    SEARCH = auto()
     CUT = auto()
     JUMP = auto()  # a skip, an answer, or a return to a step's conditions
     SLEEP = auto()
     STOP = auto()
 
 
-# At each turn, exactly one of the first four says what is in the way.
+# At each turn, exactly one of the first five says what is in the way.
 _IN_CONTROL = {
     Trigger.GO: State.RUNNING,
     Trigger.PAUSE: State.PAUSED,
     Trigger.HOLD: State.HOLDING,
+    Trigger.SEARCH: State.SEARCHING,
     Trigger.CUT: State.CUT,
     Trigger.SLEEP: State.BLIND,
     Trigger.STOP: State.ENDING,
@@ -50,6 +53,7 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
     State.RUNNING: _IN_CONTROL | {Trigger.JUMP: State.READY},
     State.PAUSED: _IN_CONTROL | {Trigger.JUMP: State.PAUSED},
     State.HOLDING: _IN_CONTROL | {Trigger.JUMP: State.HOLDING},
+    State.SEARCHING: _IN_CONTROL | {Trigger.JUMP: State.SEARCHING},
     State.CUT: _IN_CONTROL | {Trigger.JUMP: State.CUT},
     State.ENDING: {Trigger.STOP: State.ENDING},
 }
@@ -58,6 +62,7 @@ SHOWN = {
     State.RUNNING: "running",
     State.PAUSED: "paused",
     State.HOLDING: "holding",
+    State.SEARCHING: "holding",
     State.CUT: "holding",
     State.ENDING: "making-safe",
 }

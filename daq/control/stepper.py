@@ -6,19 +6,21 @@ A dwell counts an interval only when the readings at both of its ends are in ban
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from daq.control import bands, moisture
-from daq.control.demand import SLACK_S, Demand, Pattern, is_smooth, level_at, next_edge
+from daq.control.demand import SLACK_S, Demand, Pattern, Rail, is_smooth, level_at, next_edge
 from daq.control.loops import Loops
 from daq.control.place import TIMEOUT_S, Place
 from daq.control.stop_rules import Outlook, Progress, Watch
-from daq.control.timeline import AT_START, Schedule, legs, ramp_time
+from daq.control.timeline import Schedule, legs, ramp_time
 from daq.profile.describe import describe
+from daq.profile.held import AT_START, hold, setting_of
 from daq.profile.profile import Profile
 from daq.profile.program import SCAN, Ask, Do, PassEnd
 from daq.profile.steps import Step
-from daq.profile.stress import eases
+from daq.profile.stress import eases, has_power
 from daq.records import Conditions, Event, Json
 from daq.saved import Saved
 from daq.words import span
@@ -34,7 +36,10 @@ class Stepper(Saved):
     VERSION = 2
     place: Place = Place()
 
-    def __init__(self, profile: Profile, progress: Progress, fastest: float | None = None) -> None:
+    def __init__(
+        self, profile: Profile, progress: Progress, fastest: float | None = None, plain_supply: str = "supply"
+    ) -> None:
+        self._plain_supply = plain_supply
         self._profile = profile
         self._program = profile.program
         self._progress = progress
@@ -53,15 +58,26 @@ class Stepper(Saved):
         """What follows from the step in force, which every turn asks for many times."""
         program, general = self._program, self._profile.spec.tolerance
         self.current = do if isinstance(do := program[self.place.do_index], Do) else None
-        named = ((key, program[index]) for key, index in self.place.held.items())
-        self._held = {**AT_START} | {key: getattr(do.step, key) for key, do in named if isinstance(do, Do)}
+        held = AT_START
+        for key, index in sorted(self.place.held.items(), key=lambda entry: entry[1]):
+            if isinstance(do := program[index], Do):
+                held = hold(held, {key: do.step.settings()[key]}, self._plain_supply)
+        self._held = held
+        self._rails = [
+            (name, volts, *setting_of(held, "power", name)) for name, volts in held["voltages"].items()
+        ]
+        loads = {name: setting_of(held, "load", name) for name in held["loads"]}
+        self._loads = [(name, key) for name, (key, _) in loads.items()]
+        powers = {key: power for *_, key, power in self._rails}
+        self.powered = {name for name, *_, power in self._rails if power}  # the supplies, on or cycled
+        self._varying = {"vibration": held["vibration"], **powers, **dict(loads.values())}
         own = self.current.step.tolerance if self.current else None
         changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
         self.tolerance = general.model_copy(update=changes)
-        self._patterns = [(key, one) for key, one in self._held.items() if isinstance(one, Pattern)]
+        self._patterns = [(key, one) for key, one in self._varying.items() if isinstance(one, Pattern)]
         self._bands: list[bands.Band] = []
         if self.current and (step := self.current.step).guaranteed:
-            self._bands = self._climate() + bands.of_stresses(self.held, step.pressure_below, self.tolerance)
+            self._bands = self._climate() + bands.of_stresses(held, step.pressure_below, self.tolerance)
 
     def _restore_older(self, state: Json, version: int) -> None:
         self._restore({"place": state})
@@ -113,27 +129,27 @@ class Stepper(Saved):
 
     def demand(self, elapsed_s: float, tick_s: float = math.inf) -> Demand:
         """A smooth pattern stays as it was at the last tick, so that it costs one write a tick."""
-        place = self.place
+        place, approach = self.place, self.place.approach
         if place.phase == "recover":
             return Demand(outputs=place.outputs)
-        levels = self.settings()
+        levels = dict(self._varying)
         for key, pattern in self._patterns:
             at_s = max(min(tick_s, elapsed_s), place.since[key]) if is_smooth(pattern) else elapsed_s
-            levels[key] = level_at(pattern, at_s - place.since[key], place.approach.stage)
-        if (ask := self.asking) and ask.kind in ("test", "inspect"):
-            levels["power"] = bool(self.held("power"))  # a power cycle must not fail a good unit
+            levels[key] = level_at(pattern, at_s - place.since[key], approach.stage)
+        # A power cycle must not fail a good unit.
+        is_tested = (ask := self.asking) is not None and ask.kind in ("test", "inspect")
+        rails = {}
+        for name, volts, key, power in self._rails:
+            is_due = bool(power) if is_tested else has_power(power, approach.stage)
+            rails[name] = Rail(volts, is_due if is_tested else bool(levels[key]), is_due)
+        loads = {name: levels[key] for name, key in self._loads}
+        demand = Demand(
+            approach.setpoint, approach.humidity, levels["vibration"], rails, loads, place.outputs
+        )
         if place.returning:
             # A dry product gets its power at once: it may need its own heat to come back into band.
-            levels |= dict.fromkeys(("vibration", "power", "load") if self.is_humid else ("vibration",), 0.0)
-        return Demand(
-            place.approach.setpoint,
-            place.approach.humidity,
-            levels["vibration"],
-            self.held("voltage"),
-            bool(levels["power"]),
-            levels["load"],
-            place.outputs,
-        )
+            return demand.unpowered() if self.is_humid else replace(demand, vibration=0.0)
+        return demand
 
     def next_deadline(self, elapsed_s: float, running: bool) -> float:
         """The next instant at which the demand changes by itself."""
@@ -225,7 +241,7 @@ class Stepper(Saved):
         """Whether the step that has just ended must be scanned before `coming` begins."""
         if self.current is None or self.place.has_scanned:
             return False
-        ends_judging = any(getattr(coming, key) is False and self.held(key) for key in ("power", "judge"))
+        ends_judging = any(coming.switches_off(key) and self.held(key) for key in ("power", "judge"))
         return ends_judging or self._progress.wants_scan()
 
     def _scan_first(self) -> float | None:
@@ -245,8 +261,8 @@ class Stepper(Saved):
             place.held, place.outputs = place.before_back_off["held"], place.before_back_off["outputs"]
             place.before_back_off = None
             self._take_step()
-        for key in (key for key in AT_START if getattr(step, key) is not None):
-            if not isinstance(setting := getattr(step, key), Pattern) or setting != self.held(key):
+        for key, setting in step.settings().items():
+            if not isinstance(setting, Pattern) or setting != self._varying.get(key):
                 place.since[key] = place.elapsed_s - seconds
             place.held[key] = place.index
         place.outputs = {**place.outputs, **step.outputs}

@@ -9,24 +9,14 @@ from typing import Any
 import numpy as np
 
 from daq.control.demand import shares
-from daq.profile.matching import values_of
+from daq.profile.held import AT_START, hold
 from daq.profile.profile import Profile
 from daq.profile.program import Do
 from daq.profile.rig import ROOM_C
-from daq.profile.steps import Step
+from daq.profile.steps import Step, values_of
 from daq.records import Json
 from daq.reliability.exposure import Exposure, Stresses
 
-# The keys that stay as they were, with their values before any step names them.
-AT_START: Mapping[str, Any] = {
-    "temperature": None,
-    "humidity": "off",
-    "vibration": 0.0,
-    "voltage": None,
-    "power": False,
-    "load": 0.0,
-    "judge": True,
-}
 _SAMPLE_EVERY_K = 1.0
 _MOST_PIECES = 200_000
 
@@ -65,7 +55,7 @@ def legs(profile: Profile, fastest: float | None = None) -> Iterator[Leg]:
     for index, do in enumerate(profile.program):
         if isinstance(do, Do) and not do.backing_off:
             before = ROOM_C if held["temperature"] is None else held["temperature"]
-            held = {key: old if (new := getattr(do.step, key)) is None else new for key, old in held.items()}
+            held = hold(held, do.step.settings())
             controlled = held["temperature"] is not None
             ramp_s = ramp_time(do.step, abs(held["temperature"] - before), fastest) if controlled else 0.0
             leg = Leg(index, do, clock, ramp_s, before if controlled else None, held)

@@ -27,6 +27,7 @@ class Regime(NamedTuple):
     dwelling: bool = False
     place: int = 0  # of the step, in the program
     stretch: Stretch | None = None
+    idle: int = 0  # a bit for each unit, by its place, that the step leaves unpowered while it powers others
 
 
 STANDSTILL = Regime(on_test=False, judging=False, wears=False)

@@ -11,16 +11,19 @@ _SHORT_MARGIN = 0.05
 _ABOVE_OPEN = 2.0  # a point must read this many times what an open does, to be told from one
 
 
+Bias = Floats | float  # volts, for all points or for each
+
+
 def blank(count: int, quality: Quality = Quality.MISSING) -> Readings:
     return Readings(np.full(count, np.nan), np.full(count, quality.value, np.uint8))
 
 
-def unloaded(volts: Floats, load: Floats, bias_v: float) -> Floats:
+def unloaded(volts: Floats, load: Floats, bias_v: Bias) -> Floats:
     """What a perfect meter would have read. `load` is the series resistor over the meter's resistance.
 
     With no bias, the current is taken to be the same with the meter as without.
     """
-    return volts * (1 + load) / (1 + load * np.abs(volts) / (bias_v or np.inf))
+    return volts * (1 + load) / (1 + load * np.abs(volts) / np.where(bias_v, bias_v, np.inf))
 
 
 class Conversion:
@@ -34,7 +37,7 @@ class Conversion:
         self._follows_open = np.array([point.floor_follows_open for point in group.points])
         self._is_open = np.array([point.reference == "open" for point in group.points])
 
-    def measured(self, raw: Readings, bias_v: float) -> Readings:
+    def measured(self, raw: Readings, bias_v: Bias) -> Readings:
         """In the group's own unit."""
         if self._group.quantity == "insulation":
             return self._ohms(self._leakage(raw), bias_v)
@@ -42,7 +45,7 @@ class Conversion:
             return self._leakage(raw)
         return _flagged(raw.values / self._divisor, raw.quality)
 
-    def as_references(self, measured: Readings, bias_v: float) -> Readings:
+    def as_references(self, measured: Readings, bias_v: Bias) -> Readings:
         """In the unit that the references are given in."""
         return self._ohms(measured, bias_v) if self._group.quantity == "leakage" else measured
 
@@ -61,8 +64,8 @@ class Conversion:
         floors: Floats = np.maximum(self._floor, np.where(self._follows_open, of_card[self._card_of], 0.0))
         return floors
 
-    def _ohms(self, leakage: Readings, bias_v: float) -> Readings:
-        ohms = abs(bias_v) / leakage.values - self._series
+    def _ohms(self, leakage: Readings, bias_v: Bias) -> Readings:
+        ohms = np.abs(bias_v) / leakage.values - self._series
         quality = leakage.quality.copy()
         quality[leakage.quality == Quality.UNDER_RANGE.value] = Quality.OVER_RANGE.value
         overload = leakage.quality == Quality.OVER_RANGE.value

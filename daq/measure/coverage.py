@@ -10,7 +10,7 @@ import numpy as np
 from daq.measure.arrays import Counts, Floats, Mask
 from daq.measure.clocks import STANDSTILL, Regime, Stopwatch, Stretch
 from daq.profile.criteria import Criteria
-from daq.saved import Saved
+from daq.saved import Json, Saved
 
 # A scan waits for the tick's readings, and for other groups at its meter.
 _LATE_S = 2.0
@@ -29,11 +29,13 @@ class _Account:
 
 
 class Coverage(Saved):
+    VERSION = 2
     _regime: Regime = STANDSTILL
     _due: Stopwatch = Stopwatch()
     _counted_s: float = 0.0  # on the due clock
     _late_s: float = 0.0  # lost to every point
     _blank_s: Floats
+    _excused_s: Floats  # in which the profile left the point without power
     _dark_s: float = 0.0
     _scan_s: float = 0.0
     _dwell_began_s: float = 0.0
@@ -45,6 +47,10 @@ class Coverage(Saved):
     def __init__(self, criteria: Criteria, points: int, needs_power: bool) -> None:
         self._criteria, self._needs_power = criteria, needs_power
         self._blank_s, self._verdict_of = np.zeros(points), np.full(points, -1, np.int32)
+        self._excused_s = np.zeros(points)
+
+    def _restore_older(self, state: Json, version: int) -> None:
+        self._restore(self.state() | state)
 
     def applies(self, regime: Regime) -> bool:
         return regime.judging and (regime.powered or not self._needs_power)
@@ -90,12 +96,16 @@ class Coverage(Saved):
         self._regime, self._dark_s = regime, max(self._dark_s, regime.dark_s)
         self._due.set(max(at_s, self._criteria.judge_after), self.applies(regime) and not self._is_long_dark)
 
-    def count(self, started_s: float, ended_s: float, valid: Mask, blank: Mask | None) -> None:
+    def count(
+        self, started_s: float, ended_s: float, valid: Mask, blank: Mask | None, idle: Mask | None = None
+    ) -> None:
         """A judged scan. `blank` is None where no watched point is."""
         self._charge_overdue(started_s)
         due_s = max(self._due.read(started_s), self._counted_s)
         if blank is not None:
             self._blank_s[blank] += due_s - self._counted_s
+        if idle is not None:
+            self._excused_s[idle] += due_s - self._counted_s
         if blank is None or valid.any():  # time spent on timeouts was not planned
             self._scan_s = ended_s - started_s
         self._counted_s, self._dark_s = due_s, self._regime.dark_s
@@ -148,14 +158,17 @@ class Coverage(Saved):
 
     @property
     def watched_s(self) -> Floats:
-        return np.maximum(self._counted_s - self._late_s - self._blank_s, 0.0)
+        return np.maximum(self._counted_s - self._late_s - self._blank_s - self._excused_s, 0.0)
 
     def due_s(self, at_s: float) -> float:
         """The time that scans should have vouched for by now."""
         return self._counted_s + self.overdue_s(at_s)
 
     def thin(self, at_s: float) -> Mask:
-        return self.watched_s + _ROUNDING_S < self.due_s(at_s) * self._criteria.coverage / 100
+        return (
+            self.watched_s + _ROUNDING_S
+            < (self.due_s(at_s) - self._excused_s) * self._criteria.coverage / 100
+        )
 
     @property
     def unproven(self) -> Mask:

@@ -65,7 +65,9 @@ class FixtureCheck:
         sound = in_window | (self._is_open & (quality == Quality.OVER_RANGE.value))
         sound |= self._is_short & (quality == Quality.UNDER_RANGE.value)
         unread = self.is_reference & (quality == Quality.MISSING.value)
-        condemned = self.cards_with(self.is_reference & ~sound & ~unread)
+        condemned = self.cards_with(
+            self.is_reference & ~sound & ~unread & (quality != Quality.UNPOWERED.value)
+        )
         # A dead card reads like an open, so an open can condemn its card but never vouch for it.
         vouched = self.cards_with(in_window & ~self._is_open)
         wrong = condemned | (~vouched & (self._by_neighbours(condemned) | self._silent(readings)))
@@ -84,10 +86,11 @@ class FixtureCheck:
     def _silent(self, readings: Readings) -> Mask:
         """The cards on which every point has the same range flag, though many had numbers before."""
         silent = np.zeros(len(self.cards), np.bool_)
+        read = ~self.is_reference & (readings.quality != Quality.UNPOWERED.value)
         for flag in (Quality.OVER_RANGE, Quality.UNDER_RANGE):
-            silent |= ~self.cards_with(~self.is_reference & (readings.quality != flag.value))
+            silent |= ~self.cards_with(read & (readings.quality != flag.value))
         if silent.any():
-            lost = self._alive & silent[self.card_of]
+            lost = self._alive & read & silent[self.card_of]
             units = np.unique(self.card_of[lost] * len(lost) + self._slot_of[lost])
             silent &= np.bincount(units // len(lost), minlength=len(silent)) >= WHOLE_CARD_UNITS
         return silent

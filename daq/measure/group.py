@@ -22,6 +22,7 @@ from daq.profile.criteria import Criteria, needs_power
 from daq.records import Conditions, Event, Failure, Json, Scan
 from daq.saved import Saved
 from daq.words import span
+from drivers.roles import Quality
 
 
 class _Sorted(NamedTuple):
@@ -65,6 +66,15 @@ class GroupJudge(Saved):
         self._blank_flag = np.zeros(count, np.uint8)
         # Nearly every scan is good and flagged in the same places as the last, and tells nothing new.
         self._settled: tuple[bytes, Mask] | None = None
+        self._needs_power = needs_power(criteria, group)
+        self._idle: Mask | None = None
+        self._behind_s: Floats | float = 0.0
+
+    def set_apart(self, idle: Mask, behind_s: Floats) -> None:
+        """By unit: whether the step leaves it unpowered, and how far its clock is behind the run's."""
+        units, judged = self.tally.units, self.tally.judged
+        self._idle = idle[units] & judged if idle.any() and self._needs_power else None
+        self._behind_s, self._settled = behind_s[units] if behind_s.any() else 0.0, None
 
     def judge(
         self, scan: Scan, elapsed_s: float, stress: Stopwatch
@@ -93,6 +103,8 @@ class GroupJudge(Saved):
         bad = self._limits.beyond(scan.values, scan.quality, found.inside) & tally.judged
         valid = bad if found.blind else bad | (found.inside & tally.judged)
         tally.sort(found.good, bad, valid)
+        if self._idle is not None:
+            tally.blank &= ~self._idle
         self._count(scan, elapsed_s, stress, found, valid)
         events += self._note_blanks(scan)
         breaches = list(self._latch(scan, elapsed_s, stress.read(elapsed_s), bad, found.baseline))
@@ -109,9 +121,12 @@ class GroupJudge(Saved):
     def _count(self, scan: Scan, elapsed_s: float, stress: Stopwatch, found: _Sorted, valid: Mask) -> None:
         self._judged_s = scan.started_s
         # The reading was taken at some time in the scan: good from its start, bad by its end.
-        any_blank = self.tally.count(found.good, scan.started_s, stress.read(scan.started_s))
-        self.coverage.count(scan.started_s, elapsed_s, valid, self.tally.blank if any_blank else None)
+        any_blank = self.tally.count(found.good, scan.started_s, stress.read(scan.started_s) - self._behind_s)
+        self.coverage.count(
+            scan.started_s, elapsed_s, valid, self.tally.blank if any_blank else None, self._idle
+        )
         good = found.good if found.likely is None else found.likely
+        good = good if self._idle is None else good | self._idle
         self.coverage.note_dwell(scan.started_s, good, valid & ~found.inside)
 
     def _sort(self, scan: Scan) -> _Sorted:
@@ -161,7 +176,8 @@ class GroupJudge(Saved):
         for point in np.flatnonzero(bad & ~self._latched).tolist():
             if tally.streak[point] == 1:
                 failure = self._failure(scan, elapsed_s, point, baseline)
-                self._first_bad[point] = Breach(failure, stress_s, float(tally.last_good_stress_s[point]))
+                own_s = stress_s - float(np.broadcast_to(self._behind_s, bad.shape)[point])
+                self._first_bad[point] = Breach(failure, own_s, float(tally.last_good_stress_s[point]))
             if tally.streak[point] >= tally.consecutive:
                 self._latched[point] = True
                 breach = self._first_bad.pop(point)
@@ -193,7 +209,8 @@ class GroupJudge(Saved):
         if not blank.any():
             return []
         np.putmask(self._blank_flag, blank, scan.quality)
-        first = np.flatnonzero(blank & (self.tally.missed == 1) & ~FixtureLog.faulted(scan))
+        told = FixtureLog.faulted(scan) | (scan.quality == Quality.UNPOWERED.value)
+        first = np.flatnonzero(blank & (self.tally.missed == 1) & ~told)
         if not len(first):
             return []
         labels = [self._labels[point] for point in first]

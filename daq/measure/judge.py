@@ -11,7 +11,7 @@ from typing import Annotated
 
 import numpy as np
 
-from daq.measure.arrays import Floats, Mask
+from daq.measure.arrays import Floats, Mask, mask_of
 from daq.measure.clocks import STANDSTILL, Regime, Stopwatch
 from daq.measure.failures import COMPACT, Breach
 from daq.measure.group import GroupJudge
@@ -41,7 +41,7 @@ def _moments(breach: Breach) -> tuple[float, float]:
 class Judge(Saved):
     """Its clocks stand until it is told of a regime."""
 
-    VERSION = 2
+    VERSION = 3
     _slots_checksum: Annotated[int, "slots"]
     _groups: dict[str, GroupJudge]
     _tests: dict[str, Tally] = {}
@@ -51,9 +51,13 @@ class Judge(Saved):
     _stress: Stopwatch = Stopwatch()
     _born_s: Floats  # when each unit's life began, on the clock of stress
     _now_s: float = 0.0
-    _regime_began_s: float = 0.0
+    regime_began_s: float = 0.0
     _worn_s: float = 0.0
     _wound_down_s: float = 0.0
+    _behind_s: Floats  # how much of that clock each unit spent idle
+    _idle_from_s: float = 0.0  # on that clock: when the regime began
+    _dead: Mask  # cut off for a short or a trip, so never to be read again
+    _withdrawn: dict[int, str] = {}  # taken off test with no failure, and why
 
     def __init__(
         self, groups: Mapping[str, WiredGroup], criteria: Mapping[str, Criteria], units: Mapping[str, str]
@@ -71,10 +75,21 @@ class Judge(Saved):
         self._failed = np.zeros(len(units), np.bool_)
         self._watched_to_failure_s = np.zeros(len(units))
         self._born_s = np.full(len(units), np.inf)
+        self._behind_s = np.zeros(len(units))
+        self._dead, self._out = np.zeros((2, len(units)), np.bool_)  # out: failed or withdrawn
 
     @property
     def failed_count(self) -> int:
         return len(self._breaches)
+
+    @property
+    def failed(self) -> Mask:
+        return self._failed.copy()
+
+    @property
+    def surviving(self) -> Mask:
+        """Neither failed nor withdrawn."""
+        return ~self._out
 
     # What it is told
 
@@ -82,7 +97,11 @@ class Judge(Saved):
         """From now on, this is what is being done to the units."""
         self._now_s = at_s
         self._end_regime(at_s)
-        self.regime, self._regime_began_s = regime, at_s
+        before, self.regime, self.regime_began_s = self.regime, regime, at_s
+        if before.idle or regime.idle:
+            self._behind_s += self._idle(before) * (self._stress.read(at_s) - self._idle_from_s)
+            self._idle_from_s = self._stress.read(at_s)
+            self._set_apart()
         self._stress.set(at_s, regime.on_test)
         self._stress.forget_before(min((group.scanned_s for group in self._groups.values()), default=at_s))
         for group in self._groups.values():
@@ -90,7 +109,14 @@ class Judge(Saved):
         if regime.on_test and np.isinf(self._born_s).any():
             applying = (group.tally for group in self._groups.values() if group.coverage.applies(regime))
             born = self._having(applying) | ~self._measured | regime.starts_lives
-            self._born_s[born] = np.minimum(self._born_s[born], self._stress.read(at_s))
+            self._born_s[born] = np.minimum(self._born_s, self._stress.read(at_s) - self._behind_s)[born]
+
+    def _idle(self, regime: Regime) -> Mask:
+        return mask_of(regime.idle, len(self._slots))
+
+    def _set_apart(self) -> None:
+        for group in self._groups.values():
+            group.set_apart(self._idle(self.regime), self._behind_s)
 
     def _end_regime(self, at_s: float) -> None:
         if self._has_worn(at_s):
@@ -100,7 +126,7 @@ class Judge(Saved):
         self._wound_down_s = 0.0 if self.regime.wears else self._wind_down_s(at_s)
 
     def _wind_down_s(self, at_s: float) -> float:
-        return self._wound_down_s + (at_s - self._regime_began_s) * self.regime.winds_down
+        return self._wound_down_s + (at_s - self.regime_began_s) * self.regime.winds_down
 
     def _has_worn(self, at_s: float) -> bool:
         too_long = self._wind_down_s(at_s) > longest_wind_down_s(self._stress.read(at_s))
@@ -128,8 +154,13 @@ class Judge(Saved):
         elapsed_s: float,
     ) -> Judgement:
         """None: the test gave no result for that slot. It does not apply to a slot that it never names."""
-        tally, stress_s, self._now_s = self._test(test), self._stress.read(elapsed_s), elapsed_s
-        results = [passed.get(slot) for slot in self._slots]
+        tally, self._now_s = self._test(test), elapsed_s
+        stress_s, idle = self._stress.read(elapsed_s) - self._behind_s, self._idle(self.regime)
+        # With every unit idle, the test is of that very state.
+        unpowered = (idle & ~idle.all()) | (self._out & ~self._failed)
+        results = [
+            None if off else passed.get(slot) for slot, off in zip(self._slots, unpowered, strict=True)
+        ]
         good = np.array([result is not None and bool(result) for result in results], np.bool_)
         bad = np.array([result is not None and not result for result in results], np.bool_)
         tally.judged = tally.judged | np.array([slot in passed for slot in self._slots], np.bool_)
@@ -139,8 +170,25 @@ class Judge(Saved):
         breaches = []
         for unit in np.flatnonzero(bad).tolist():
             failure = Failure(elapsed_s, float(tally.last_good_s[unit]), test, "", None, why, conditions)
-            breaches.append((unit, Breach(failure, stress_s, float(tally.last_good_stress_s[unit]))))
+            breaches.append(
+                (unit, Breach(failure, float(stress_s[unit]), float(tally.last_good_stress_s[unit])))
+            )
         return self._latch(breaches, [])
+
+    def electrical(self, unit: int, failure: Failure, unseen_s: float) -> Judgement:
+        """Its supply or load shows it to be faulty. `unseen_s` before that, the clocks may have stopped."""
+        self._dead[unit], good_s = True, float(self._known_good("last_good_s")[unit])
+        stress_s = self._stress.read(failure.elapsed_s) + unseen_s - float(self._behind_s[unit])
+        good_stress_s = float(self._known_good("last_good_stress_s")[unit])
+        return self._latch(
+            [(unit, Breach(replace(failure, last_good_s=good_s), stress_s, good_stress_s))], []
+        )
+
+    def withdraw(self, unit: int, why: str) -> Judgement:
+        """It can neither pass nor fail from now on, and nothing waits for it."""
+        if not self._out[unit]:
+            self._withdrawn[unit], self._out[unit] = why, True
+        return Judgement()
 
     def _test(self, name: str) -> Tally:
         if name not in self._tests:
@@ -151,6 +199,8 @@ class Judge(Saved):
     def _latch(self, breaches: Iterable[tuple[int, Breach]], events: list[Event]) -> Judgement:
         changed: dict[int, bool] = {}  # whether the unit is newly failed
         for unit, breach in breaches:
+            if unit in self._withdrawn:
+                continue
             known = self._breaches.get(unit)
             # A run of consecutive scans is dated at its first, so it may precede a failure already known.
             if known is None or _moments(breach) < _moments(known):
@@ -158,6 +208,7 @@ class Judge(Saved):
                 changed.setdefault(unit, known is None)
         new = [unit for unit, is_new in changed.items() if is_new]
         self._failed[new], self._watched_to_failure_s[new] = True, self._watched_s()[new]
+        self._out[new] = True
         results = {unit: self._failed_result(unit) for unit in changed}
         return Judgement(events + failure_events([results[unit] for unit in new]), list(results.values()))
 
@@ -206,7 +257,7 @@ class Judge(Saved):
 
     def working_now(self) -> dict[str, bool | None]:
         """By the newest judged scans and tests, with nothing latched. None: not known."""
-        broken = np.zeros(len(self._slots), np.bool_)
+        broken = self._dead.copy()
         for tally in self._tallies():
             broken |= self._units_with(tally, tally.streak >= tally.consecutive)
         states = zip(self._slots, self._working().tolist(), broken.tolist(), strict=True)
@@ -219,18 +270,19 @@ class Judge(Saved):
         return working
 
     def _any_surviving(self, tally: Tally, points: Mask) -> bool:
-        return bool(np.count_nonzero(points)) and not self._failed[tally.units[points & tally.judged]].all()
+        return bool(np.count_nonzero(points)) and not self._out[tally.units[points & tally.judged]].all()
 
     def survivors_work(self) -> bool:
         """Whether there are survivors, and the newest readings and tests of each were good."""
-        return bool((self._working() | self._failed).all() and not self._failed.all())
+        return bool((self._working() | self._out).all() and not self._out.all())
 
     def is_watching(self, at_s: float, *, tested: bool) -> bool:
         """Whether any survivor that failed now would be seen to. `tested`: a functional test is to come."""
         on_time = all(group.coverage.is_watching(at_s) for group in self._groups.values())
         blank = any(self._any_surviving(tally, tally.blank) for tally in self._tallies())
-        has_eyes = (tested or self._measured.all()) and not self._failed.all()
-        return bool(self.regime.on_test and on_time and not blank and has_eyes)
+        has_eyes = (tested or self._measured.all()) and not self._out.all()
+        some_idle = self.regime.idle and (self._idle(self.regime) & ~self._out).any()
+        return bool(self.regime.on_test and on_time and has_eyes and not (blank or some_idle))
 
     def wants_scan(self, at_s: float) -> bool:
         """Whether the step under way would end with a survivor not yet read in it."""
@@ -307,6 +359,7 @@ class Judge(Saved):
                 results.append(self._failed_result(unit))
                 continue
             doubt = doubts.get(unit, "") if finished else "the run has not reached its end"
+            doubt = self._withdrawn.get(unit, doubt)
             results.append(
                 clocks.onto(UnitResult(slot, serial, "incomplete" if doubt else "pass", doubt), unit)
             )
@@ -323,10 +376,14 @@ class Judge(Saved):
         self._check_is_ours(state)
         self._tests = {name: self._test(name) for name in state["tests"]}
         super()._restore(state)
-        self._failed[list(self._breaches)] = True
+        self._failed[list(self._breaches)] = self._out[[*self._breaches, *self._withdrawn]] = True
+        self._set_apart()
 
     def _restore_older(self, state: Json, version: int) -> None:
         self._check_is_ours(state)
+        if version > 1:
+            self._restore(self.state() | state)
+            return
         # In release 1.0, all of the elapsed time was on test.
         self._restore(self.state() | {"failures": state["failures"]})
         self._watched_to_failure_s[self._failed] = np.nan  # it kept no such clock

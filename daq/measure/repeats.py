@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.measure.arrays import Floats, Mask
-from daq.measure.conversion import Conversion, blank
+from daq.measure.conversion import Bias, Conversion, blank
 from daq.measure.fixture import FixtureCheck
 from daq.measure.limits import Limits
 from daq.measure.notices import MOST_NAMED, some
@@ -20,6 +20,7 @@ from daq.records import Event
 from drivers.roles import Quality, Readings
 
 _IS_OUT_OF_RANGE = np.isin(np.arange(256), (Quality.OVER_RANGE.value, Quality.UNDER_RANGE.value))  # by flag
+_IS_UNREAD = np.isin(np.arange(256), (Quality.MISSING.value, Quality.UNPOWERED.value))
 
 
 class Look(NamedTuple):
@@ -27,7 +28,7 @@ class Look(NamedTuple):
 
     raw: Readings
     measured: Readings
-    bias_v: float
+    bias_v: Bias
     faulty: Mask  # on a card that is shown to read wrong
     unchecked: Mask  # on a card whose reference was not read
     inside: Mask
@@ -63,7 +64,7 @@ class Review:
         self._was_inside = np.zeros(len(group.points), np.bool_)
         self._forgiven = np.zeros(len(group.points), np.bool_)
 
-    def look(self, raw: Readings, bias_v: float) -> Look:
+    def look(self, raw: Readings, bias_v: Bias) -> Look:
         measured = self._conversion.measured(raw, bias_v)
         faulty, unchecked = self._fixture.inspect(self._conversion.as_references(measured, bias_v))
         # A rise or drop is suspect when it happens between two scans; the baselines are the judge's.
@@ -77,6 +78,7 @@ class Review:
         odd = first.faulty | (~first.inside & ~fixture.is_reference)
         suspect: Mask = (odd & ~self._was_odd) | (first.unchecked & fixture.is_reference)
         suspect |= fixture.cards_with(suspect)[fixture.card_of] & fixture.is_reference
+        suspect &= first.raw.quality != Quality.UNPOWERED.value
         return suspect
 
     def settle(self, first: Look, repeated: Mask, raw: Readings) -> tuple[Look, list[Event]]:
@@ -100,9 +102,11 @@ class Review:
         events += self._unrepeated(first, second, healed & ~stands, "the fixture was at fault")
         return kept._replace(faulty=faulty), events
 
-    def _most_possible(self, bias_v: float, repeat: Readings) -> Floats:
+    def _most_possible(self, bias_v: Bias, repeat: Readings) -> Floats:
         """The most that a faulty unit could put on the meter: infinite or NaN where that is not known."""
-        most: Floats = np.maximum(self._per_volt_of_bias * (bias_v or np.nan), 2 * np.abs(repeat.values))
+        most: Floats = np.maximum(
+            self._per_volt_of_bias * np.where(bias_v, bias_v, np.nan), 2 * np.abs(repeat.values)
+        )
         return most
 
     def _unrepeated(self, first: Look, second: Look, points: Mask, outcome: str) -> list[Event]:
@@ -135,7 +139,7 @@ class Review:
         """The scan as it is stored. A reference keeps its own reading, as the evidence."""
         is_reference = self._fixture.is_reference
         invalid = (look.faulty | look.unchecked) & ~is_reference
-        invalid &= look.measured.quality != Quality.MISSING.value
+        invalid &= ~_IS_UNREAD[look.measured.quality]
         readings = _choose(invalid, look.measured, blank(len(invalid), Quality.FIXTURE_FAULT))
         if (stale := self.stillness.stuck & ~is_reference & (readings.quality == 0)).any():
             readings = _choose(stale, readings, blank(len(stale), Quality.STALE))

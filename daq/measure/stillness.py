@@ -41,9 +41,9 @@ class Stillness(Saved):
     def __init__(self, group: WiredGroup) -> None:
         self._group = group.name
         names = np.array([point.instrument for point in group.points])
-        self._points: dict[str, Indices] = {
-            name: np.flatnonzero(names == name) for name in dict.fromkeys(names.tolist())
-        }
+        # A supply's own readings are coarse, and rightly stand still.
+        meters = dict.fromkeys(point.instrument for point in group.points if not point.is_own)
+        self._points: dict[str, Indices] = {name: np.flatnonzero(names == name) for name in meters}
         self._meters = {name: _Meter() for name in self._points}
         self._last: Floats = np.full(len(names), np.nan)
         self._rose = np.zeros(len(names))

@@ -40,7 +40,7 @@ class Tally(Saved):
         np.copyto(self.streak, 0, where=good)
         self.streak += bad & (self.streak < self.consecutive)
 
-    def count(self, good: Mask, elapsed_s: float, stress_s: float) -> bool:
+    def count(self, good: Mask, elapsed_s: float, stress_s: Floats | float) -> bool:
         """Whether any point is blank."""
         self.scans += 1
         np.copyto(self.last_good_s, elapsed_s, where=good)

@@ -33,10 +33,12 @@ _UNITS: dict[str, Unit] = {
     "leakage": "A",
     "insulation": "ohm",
 }
+OWN_READINGS = "own readings"  # the role of a supply or a load that stands in for a meter
 _BIASED = ("leakage", "insulation")
 _OHMS = ("resistance", "resistance-4w")
 _ONLY_FOR = {
     "series_resistor": ("current", *_BIASED),
+    "bias": _BIASED,
     "noise_floor": _BIASED,
     "min_bias": _BIASED,
     "offset_compensation": _OHMS,
@@ -79,6 +81,7 @@ class BankSpec(Spec):
     per_slot: Annotated[int, Field(ge=1)] = 1
     kind: Name = ""
     sites: Annotated[int, Field(ge=1, le=10**9)] = 1
+    bias: Name = ""
     series_resistor: Resistance = 0.0
     noise_floor: Current | None = None
     range: AnyAmount | None = None
@@ -112,6 +115,8 @@ class Point:
     settle: float  # after the switch has moved
     noise_floor: float  # amperes
     floor_follows_open: bool = False  # an open reference of its card may raise the floor
+    bias: str = ""  # the supply, where the rig names it
+    is_own: bool = False  # read by its slot's supply or load channel, not by a meter
 
     @property
     def address(self) -> tuple[str, int]:
@@ -212,8 +217,11 @@ def wire_groups(
                 )
     uses = Counter(name for group in groups.values() for name in {p.instrument for p in group.points})
     uses.update(name for name, _ in sensed)
-    # A table may be on any scanner's mainframe.
-    shared = frozenset(name for name, count in uses.items() if count > 1 or "table" in abilities)
+    if sensors and sensors.unit_group in groups:
+        uses.update({point.instrument for point in groups[sensors.unit_group].points})
+    # A table or a relay card may be on any scanner's mainframe.
+    has_drives = "table" in abilities or any("relays" in one.roles for one in abilities.values())
+    shared = frozenset(name for name, count in uses.items() if count > 1 or has_drives)
     return {name: replace(group, shared=shared) for name, group in groups.items()}
 
 
@@ -238,7 +246,7 @@ class _Wiring:
 
     def group(self, room: int) -> WiredGroup:
         spec = self._spec
-        if spec.quantity in _BIASED and "supply" not in self._abilities:
+        if spec.quantity in _BIASED and not any("supply" in one.roles for one in self._abilities.values()):
             raise self._error("quantity", f"{spec.quantity} needs a bias; add an instrument named supply")
         shared_slots = iter(spec.slots) if spec.slots else map(str, itertools.count(1))
         inherited = {key: getattr(spec, key) for key in spec.model_fields_set - {"slots", "banks"}}
@@ -368,4 +376,6 @@ class _Wiring:
                 settle=settle,
                 noise_floor=floors[meter] if bank.noise_floor is None else bank.noise_floor,
                 floor_follows_open=bank.noise_floor is None and function == "current" and not reference,
+                bias=bank.bias,
+                is_own=OWN_READINGS in self._abilities[meter].roles,
             )

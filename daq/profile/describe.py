@@ -1,7 +1,7 @@
 """A step in words, for logs and previews."""
 
 from daq.profile.matching import SETTINGS
-from daq.profile.steps import ALWAYS, LoadCycle, Modulation, PowerCycle, Step
+from daq.profile.steps import ALWAYS, ByOutput, LoadCycle, Modulation, PowerCycle, Step
 from daq.words import span
 
 
@@ -12,6 +12,8 @@ def _during(pattern: PowerCycle | LoadCycle | Modulation) -> str:
 
 def _setting(key: str, value: object) -> str:
     match value:
+        case ByOutput():
+            return ", ".join(f"{name} {_setting(key, one)}" for name, one in value.named.items())
         case PowerCycle():
             return f"power {span(value.on_for)} on, {span(value.off_for)} off{_during(value)}"
         case LoadCycle():

@@ -1,11 +1,12 @@
 """Whether a rig can run a profile, settled before any instrument is touched."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from daq.profile.criteria import check_criteria
+from daq.profile.feeding import bias_problems, name_problems, order_problems, outputs_meant
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
-from daq.profile.steps import Levels, LoadCycle, Modulation, Step
+from daq.profile.steps import Step, values_of
 from drivers.settings.spec import Where, unknown
 
 # A step's key: the instrument that it needs, and its unit in messages.
@@ -18,13 +19,16 @@ SETTINGS = {
 }
 
 
-def values_of(setting: object) -> tuple[float, ...]:
-    """Every level that one key of a step can ask for."""
-    if isinstance(setting, Levels):
-        return setting.values
-    if isinstance(setting, LoadCycle | Modulation):
-        return (setting.low, setting.high)
-    return (setting,) if isinstance(setting, float) else ()
+def asked_levels(step: Step, rig: Rig) -> Iterator[tuple[Where, str, str | None, float]]:
+    """Each level's place in the step, its key, the instrument that takes it if there is one, and itself."""
+    for setting, asked in step.settings().items():
+        names: Sequence[str | None]
+        where = tuple(setting.split(":", 1))
+        if (key := where[0]) in ("voltage", "load"):
+            names = [output.name for output in outputs_meant(rig.rack, setting)]
+        else:
+            names = [SETTINGS[key][0]] if key in SETTINGS and SETTINGS[key][0] in rig.instruments else []
+        yield from ((where, key, name, value) for name in names or [None] for value in values_of(asked))
 
 
 def check_match(profile: Profile, rig: Rig) -> None:
@@ -45,6 +49,11 @@ def check_match(profile: Profile, rig: Rig) -> None:
     for where, step in profile.steps():
         for key, problem in _problems(step, rig):
             raise source.error((*where, *key), problem)
+    for where, problem in order_problems(profile, rig.rack):
+        raise source.error(where, problem)
+    for name in profile.spec.measure:
+        for where, problem in bias_problems(rig.groups[name], rig.rack):
+            raise rig.source.error(where, problem)
 
 
 def _check_watchdogs(rig: Rig) -> None:
@@ -61,19 +70,22 @@ def _check_watchdogs(rig: Rig) -> None:
 
 def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:
     file, limits = rig.source.name, rig.spec.limits
-    for key, (role, unit) in SETTINGS.items():
-        for value in values_of(getattr(step, key)):
-            if role not in rig.instruments and (value or key == "temperature"):
-                yield (key,), f"{key} needs a {role}, and {file} has none; add it, or remove {key}"
-            limit = getattr(limits, key)
-            low, high = limit if isinstance(limit, tuple) else (0.0, limit)
-            if high is not None and not low <= value <= high:
-                allowed = f"{low:g} to {high:g} {unit}"
-                yield (
-                    (key,),
-                    f"{key} {value:g} {unit} is beyond the limits of {file} ({allowed}); stay within them",
-                )
-    if step.power and "supply" not in rig.instruments:
+    yield from name_problems(step, rig)
+    for where, key, name, value in asked_levels(step, rig):
+        (role, unit), limit = SETTINGS[key], getattr(limits, key)
+        if name is None and (value or key == "temperature"):
+            yield where, f"{key} needs a {role}, and {file} has none; add it, or remove {key}"
+        low, high = limit if isinstance(limit, tuple) else (0.0, limit)
+        if high is not None and not low <= value <= high:
+            allowed = f"{low:g} to {high:g} {unit}"
+            yield (
+                where,
+                f"{key} {value:g} {unit} is beyond the limits of {file} ({allowed}); stay within them",
+            )
+        if (output := rig.rack.outputs.get(name or "")) and output.highest and value > output.highest:
+            most = f"{output.highest:g} {unit}"
+            yield where, f"{key} {value:g} {unit} is beyond the max of {name} in {file} ({most}); lower it"
+    if step.switches_on and not rig.rack.supplies:
         yield ("power",), f"power needs a supply, and {file} has none; add it, or remove power"
     if isinstance(step.humidity, float) and not rig.chamber.humidity:
         yield (

@@ -36,6 +36,7 @@ class ProfileSpec(Spec):
     tolerance: Band = Tolerance()
     timeout: q.Interval | None = None
     dew_guard: bool = True
+    when_failed: Literal["isolate", "keep"] | None = None
     max_outage: q.Duration = 3600.0
     record_every: q.Interval = 10.0
     self_heating: q.TemperatureSpan = 0.0
@@ -62,6 +63,13 @@ class Profile:
     @property
     def product(self) -> str:
         return self.spec.product or self.spec.name
+
+    @property
+    def isolates(self) -> bool:
+        """Step stress keeps a failed unit on, to see whether it recovers."""
+        items = (item for _, item in written_steps(self.spec.steps))
+        is_step_stress = any(item.back_off or (isinstance(item, Step) and item.ladders()) for item in items)
+        return (self.spec.when_failed or ("keep" if is_step_stress else "isolate")) == "isolate"
 
     def steps(self) -> Iterator[tuple[Where, Step]]:
         """Each step once, as written."""
@@ -92,7 +100,7 @@ def _stop_rule_problems(profile: Profile) -> Iterator[tuple[Where, str]]:
         if item.back_off and (item.back_off.ladders() or item.back_off.until):
             yield (*where, "back_off"), "a back-off is one plain step; remove its levels or until"
         for key in ("power", "judge"):
-            if item.back_off and getattr(item.back_off, key) is False:
+            if item.back_off and item.back_off.switches_off(key):
                 yield (*where, "back_off", key), f"no unit could be seen to recover with {key} off; remove it"
         if (until := item.until) is None:
             continue
@@ -113,7 +121,7 @@ def _order_problems(profile: Profile) -> Iterator[tuple[Where, str]]:
     """Nothing may run at a level that the instrument happens to hold from before."""
     has_voltage = has_temperature = False
     for where, step in profile.steps():
-        if step.power and not has_voltage and step.voltage is None:
+        if step.switches_on and not has_voltage and step.voltage is None:
             yield (*where, "power"), "power comes on with no voltage set; add one, like voltage: 48 V"
         if isinstance(step.humidity, float) and not has_temperature and step.temperature is None:
             yield (*where, "humidity"), "humidity is set with no temperature; add one, like temperature: 25 C"

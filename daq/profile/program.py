@@ -133,7 +133,7 @@ class _Layout:
                 self.add_step(item, where, name, cycle)
 
     def add_step(self, step: Step, where: Where, name: str, cycle: int, backing_off: bool = False) -> None:
-        if not cycle and self.steps and (step.power is False or step.judge is False):
+        if not cycle and self.steps and (step.switches_off("power") or step.judge is False):
             self.program.append(SCAN)  # the last word on the units, while limits still apply
         self.steps += not backing_off
         self.program.append(Do(step, where, step.name or name, self.steps, cycle, backing_off))

@@ -66,6 +66,10 @@ class Output:
     def feeds(self, slot: str) -> bool:
         return not self.slots or slot in self._slots
 
+    def describe(self) -> dict[str, Any]:
+        lists = {"slots": self.slots, "channels": self.channels, "switches": self.switches}
+        return {"kind": self.kind, **{key: list(items) for key, items in lists.items()}}
+
     def shares_a_slot(self, other: "Output") -> bool:
         return not (self.slots and other.slots) or not self._slots.isdisjoint(other.slots)
 
@@ -104,8 +108,17 @@ class Rack:
         """At most a `supply` and a `load`, for all slots, so the conditions' own columns say everything."""
         return all(name == one.kind != "relays" and not one.slots for name, one in self.outputs.items())
 
+    @cached_property
+    def rise_s(self) -> float:
+        """How long its delays and staggers take to bring everything on."""
+        return sum(one.delay_s + one.stagger_s * len(one.channels) for one in self.outputs.values())
+
     def boards_of(self, supply: str) -> list[Output]:
         return [board for board in self.relays if supply in board.switches]
+
+    def can_switch(self, supply: Output) -> bool:
+        """For one slot at a time."""
+        return supply.is_per_slot or bool(self.boards_of(supply.name))
 
     def before(self, output: Output) -> list[Output]:
         """The supplies that one of its slots must have first."""
@@ -204,8 +217,8 @@ def _with_supplies(source: Source, rack: Rack, board: Output) -> Output:
         feeding = [supplies[name] for name in dict.fromkeys(names) if supplies[name].feeds(slot)]
         if not feeding:
             raise source.error(where, f"{' or '.join(names)} does not feed slot {slot!r}; correct slots")
-        if len(ordered := [one.name for one in feeding if one.is_ordered]) > 1:
-            problem = f"one relay cannot switch {' and '.join(ordered)} in order; give each its own relays"
+        if len(feeding) > 1:
+            problem = f"slot {slot!r} has {feeding[0].name} and {feeding[1].name}; give each its own relays"
             raise source.error(where, problem)
     return replace(board, switches=tuple(dict.fromkeys(names)))
 

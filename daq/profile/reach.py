@@ -3,11 +3,10 @@
 import math
 
 from daq.errors import InputError
-from daq.profile.matching import values_of
 from daq.profile.profile import ProfileSpec
 from daq.profile.program import written_steps
 from daq.profile.rig import RigSpec, rig_spec
-from daq.profile.steps import Step
+from daq.profile.steps import Step, values_of
 from daq.records import Conditions, RunHeader
 from daq.reliability.acceleration import Stresses
 from daq.reliability.reach.bounds import PROOF_S, Reach, if_followed, reach_within

@@ -1,7 +1,7 @@
 """A rig says what is wired where."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from daq.profile.channels import GroupSpec, WiredGroup, check_size, wire_groups
+from daq.profile.channels import OWN_READINGS, GroupSpec, WiredGroup, check_size, wire_groups
 from daq.profile.notify import NotifySpec
+from daq.profile.own_readings import with_own_readings
 from daq.profile.rack import Output, OutputSpec, PowerOrder, Rack, kind_of, wire_output, wire_rack
-from daq.profile.safety import Interlock, Limits, LinkPolicy, ProductControl, SafeState
+from daq.profile.safety import OF_OUTPUTS, Interlock, Limits, LinkPolicy, ProductControl, SafeState
 from daq.profile.sensors import SensorsSpec, check_sensors
 from daq.profile.simulation import SimulationSpec
 from drivers.catalog import find_driver
@@ -120,7 +121,8 @@ def rig_from(source: Source) -> Rig:
         source, outputs, spec.power_order, {name: instruments[name].settings for name in outputs}
     )
     check_sensors(source, spec.sensors, abilities)
-    rig = Rig(source, spec, instruments, wire_groups(source, spec.channels, abilities, spec.sensors), rack)
+    rig = Rig(source, spec, instruments, _wire_groups(source, spec, abilities, rack), rack)
+    _check_slots(rig)
     _check_safe_state(rig)
     for index, interlock in enumerate(spec.interlocks):
         _check_interlock(rig, interlock, ("interlocks", index))
@@ -156,6 +158,40 @@ def _wire(source: Source, spec: RigSpec, name: str, find: Callable[[str], Driver
     return Wired(entry.driver, driver, settings, abilities, entry.calibration_due)
 
 
+def _wire_groups(
+    source: Source, spec: RigSpec, abilities: Mapping[str, Abilities], rack: Rack
+) -> dict[str, WiredGroup]:
+    stages = {
+        one.name: one for one in (*rack.supplies, *rack.loads) if "meter" not in abilities[one.name].roles
+    }
+    specs = {name: with_own_readings(source, name, group, stages) for name, group in spec.channels.items()}
+    as_meter = Abilities(frozenset({"meter", OWN_READINGS}), functions=frozenset({"voltage", "current"}))
+    seen_as = {
+        # An electrometer that is only a meter here gives no bias.
+        name: replace(able, roles=able.roles if name in rack.outputs else able.roles - {"supply"})
+        for name, able in abilities.items()
+    }
+    for name, output in stages.items():
+        if output.is_per_slot:
+            seen_as[name] = replace(as_meter, roles=as_meter.roles | {output.kind})
+    return wire_groups(source, specs, seen_as, spec.sensors)
+
+
+def _check_slots(rig: Rig) -> None:
+    if (name := rig.spec.sensors.unit_group) is not None:
+        heat = [other for other, group in rig.groups.items() if group.quantity == "temperature"]
+        if name not in heat:
+            raise rig.source.error(("sensors", "product", "group"), unknown("temperature group", name, heat))
+    listed = [output for output in rig.rack.outputs.values() if output.slots]
+    known = (
+        [*(slot for group in rig.groups.values() for slot in group.slots), *rig.spec.slots] if listed else []
+    )
+    for output in listed if known else ():
+        if not any(map(output.feeds, known)):
+            problem = f"none of these slots has a channel; name them as the groups do, like {known[0]!r}"
+            raise rig.source.error(("instruments", output.name, "slots"), problem)
+
+
 def _check_safe_state(rig: Rig) -> None:
     limits = rig.spec.limits.temperature
     if limits and not limits[0] <= rig.safe_temperature <= limits[1]:
@@ -169,16 +205,18 @@ def _check_safe_state(rig: Rig) -> None:
 
 def _check_interlock(rig: Rig, interlock: Interlock, where: Where) -> None:
     """An interlock that can never trip is worse than none."""
-    if interlock.name is not None and interlock.name not in rig.chamber.inputs:
-        raise rig.source.error((*where, "name"), unknown("chamber input", interlock.name, rig.chamber.inputs))
+    if interlock.name is not None:
+        kind = OF_OUTPUTS.get(interlock.watch)
+        names = [one.name for one in rig.rack.of_kind(kind)] if kind else rig.chamber.inputs
+        if interlock.name not in names:
+            raise rig.source.error((*where, "name"), unknown(kind or "chamber input", interlock.name, names))
     needs = {
         "product": ("a product sensor", rig.senses_product),
         "humidity": ("a humidity sensor", rig.senses_humidity),
         "condensation": ("a humidity sensor", rig.senses_humidity),
         "vibration": ("a table", "table" in rig.instruments or rig.spec.sensors.vibration is not None),
         "table-fault": ("a table", "table" in rig.instruments),
-        "current": ("a supply", "supply" in rig.instruments),
-        "load": ("a load", "load" in rig.instruments),
+        **{watch: (f"a {kind}", bool(rig.rack.of_kind(kind))) for watch, kind in OF_OUTPUTS.items()},
     }
     what, present = needs.get(interlock.watch, ("a chamber", "chamber" in rig.instruments))
     if not present:

@@ -59,6 +59,7 @@ WATCHES: dict[str, q.Dimension | None] = {
     "deviation": q.TEMPERATURE_SPAN,
     "humidity": q.HUMIDITY,
     "vibration": q.VIBRATION,
+    "voltage": q.VOLTAGE,
     "current": q.CURRENT,
     "load": q.CURRENT,
     "condensation": q.TEMPERATURE_SPAN,
@@ -67,6 +68,7 @@ WATCHES: dict[str, q.Dimension | None] = {
     "table-fault": None,
     "input": None,
 }
+OF_OUTPUTS: dict[str, Literal["supply", "load"]] = {"voltage": "supply", "current": "supply", "load": "load"}
 _THRESHOLDS = ("above", "below", "resume_at")
 
 
@@ -100,8 +102,12 @@ class Interlock(Spec):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.watch == "input") != (self.name is not None):
-            raise ValueError("name goes with watch: input, like {watch: input, name: door}")
+        if (self.watch == "input") != (self.name is not None) and self.watch not in OF_OUTPUTS:
+            raise ValueError(
+                "name goes with watch: input, like {watch: input, name: door}, or with an output"
+            )
+        if self.watch == "voltage" and self.below is not None:
+            raise Misplaced("a supply that is below its voltage holds the run by itself; use above", "below")
         if WATCHES[self.watch] is None:
             return self
         if (self.above is None) == (self.below is None):

@@ -1,10 +1,11 @@
 """The steps of a profile, as written."""
 
 import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from drivers.settings import quantity as q
 from drivers.settings.spec import Misplaced, Name, Spec, unknown
@@ -14,6 +15,9 @@ MAX_LEVELS = 1000
 SHORTEST_PERIOD_S = 1.0
 EACH_LEVEL = "each level"
 
+_HELD = ("temperature", "humidity", "vibration", "voltage", "power", "load", "judge")
+_LADDER_KEYS = {"from", "to", "by"}
+_CYCLE_KEYS = {"on_for", "off_for", "during", "otherwise"}
 _STAGES = {
     "heating": ("heating",),
     "cooling": ("cooling",),
@@ -79,6 +83,24 @@ class Levels:
     values: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class ByOutput:
+    """A `voltage`, `power` or `load` that names its supplies or loads."""
+
+    named: Mapping[str, Any]
+
+
+def values_of(setting: object) -> tuple[float, ...]:
+    """Every level that one key of a step can ask for."""
+    if isinstance(setting, Levels):
+        return setting.values
+    if isinstance(setting, LoadCycle | Modulation):
+        return (setting.low, setting.high)
+    if isinstance(setting, ByOutput):
+        return tuple(value for one in setting.named.values() for value in values_of(one))
+    return (setting,) if isinstance(setting, float) else ()
+
+
 class _Ladder(Spec):
     first: Any = Field(alias="from")
     to: Any
@@ -104,7 +126,7 @@ def _setting(
 
     def read(data: Any) -> float | Levels | Spec:
         if isinstance(data, dict):
-            if pattern is None or data.keys() & {"from", "to", "by"}:
+            if pattern is None or data.keys() & _LADDER_KEYS:
                 return _levels(data, dimension, step or dimension)
             return pattern.model_validate(data)
         if pattern is not None and str(data).lower() == "off":
@@ -115,6 +137,17 @@ def _setting(
         return value
 
     return PlainValidator(read)
+
+
+def _by_output(read: Callable[[Any], Any], own_keys: Collection[str]) -> PlainValidator:
+    """A mapping names outputs, unless it has a key of a ladder or a cycle."""
+
+    def read_each(data: Any) -> Any:
+        if not (isinstance(data, dict) and data and data.keys().isdisjoint(own_keys)):
+            return read(data)
+        return ByOutput(TypeAdapter(dict[Name, Annotated[Any, PlainValidator(read)]]).validate_python(data))
+
+    return PlainValidator(read_each)
 
 
 def _power(data: Any) -> bool | PowerCycle:
@@ -173,6 +206,8 @@ Band = Annotated[
     Tolerance, BeforeValidator(lambda data: {"temperature": data} if isinstance(data, str) else data)
 ]
 Text = Annotated[str, Field(min_length=1, max_length=2000)]
+_VOLTAGE = _by_output(cast(Any, _setting(q.VOLTAGE).func), _LADDER_KEYS)
+_LOAD = _by_output(cast(Any, _setting(q.CURRENT, pattern=LoadCycle).func), _LADDER_KEYS | _CYCLE_KEYS)
 
 
 class Step(Spec):
@@ -184,9 +219,9 @@ class Step(Spec):
     ramp: q.Interval | None = None
     humidity: Annotated[float | Literal["off"] | None, PlainValidator(_humidity)] = None
     vibration: Annotated[float | Levels | Modulation | None, _setting(q.VIBRATION, pattern=Modulation)] = None
-    voltage: Annotated[float | Levels | None, _setting(q.VOLTAGE)] = None
-    power: Annotated[bool | PowerCycle | None, PlainValidator(_power)] = None
-    load: Annotated[float | Levels | LoadCycle | None, _setting(q.CURRENT, pattern=LoadCycle)] = None
+    voltage: Annotated[float | Levels | ByOutput | None, _VOLTAGE] = None
+    power: Annotated[bool | PowerCycle | ByOutput | None, _by_output(_power, _CYCLE_KEYS)] = None
+    load: Annotated[float | Levels | LoadCycle | ByOutput | None, _LOAD] = None
     outputs: dict[Name, bool] = Field(default_factory=dict)
     judge: bool | None = None
     on_test: bool | None = None
@@ -219,15 +254,36 @@ class Step(Spec):
             raise Misplaced("back_off needs levels, like {from: 10 C, to: -60 C, by: 10 K}", "back_off")
         return self
 
+    def settings(self) -> dict[str, Any]:
+        """Those that stay in force after it. One for a named output is keyed like `voltage:logic`."""
+        found: dict[str, Any] = {}
+        for key in _HELD:
+            if isinstance(value := getattr(self, key), ByOutput):
+                found |= {f"{key}:{name}": one for name, one in value.named.items()}
+            elif value is not None:
+                found[key] = value
+        return found
+
     def ladders(self) -> dict[str, Levels]:
-        settings = {key: getattr(self, key) for key in ("temperature", "vibration", "voltage", "load")}
-        return {key: value for key, value in settings.items() if isinstance(value, Levels)}
+        return {key: value for key, value in self.settings().items() if isinstance(value, Levels)}
 
     def at_level(self, level: int) -> "Step":
-        ladders = self.ladders()
-        return (
-            self.model_copy(update={key: ladders[key].values[level] for key in ladders}) if ladders else self
-        )
+        def pick(value: Any) -> Any:
+            if isinstance(value, ByOutput):
+                return ByOutput({name: pick(one) for name, one in value.named.items()})
+            return value.values[level] if isinstance(value, Levels) else value
+
+        keys = {key.partition(":")[0] for key in self.ladders()}
+        return self.model_copy(update={key: pick(getattr(self, key)) for key in keys}) if keys else self
+
+    def switches_off(self, key: str) -> bool:
+        """Whether it ends `judge`, or the `power` of any supply."""
+        value = getattr(self, key)
+        return value is False or (isinstance(value, ByOutput) and False in value.named.values())
+
+    @property
+    def switches_on(self) -> bool:
+        return any(self.power.named.values()) if isinstance(self.power, ByOutput) else bool(self.power)
 
 
 def _count(data: Any) -> int | None:

@@ -1,13 +1,8 @@
 """What a step's settings do to the units: whether they stress them, and whether more than the step before."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from daq.profile.matching import values_of
-from daq.profile.steps import PowerCycle, Step
+from daq.profile.held import Held, powers, setting_of
+from daq.profile.steps import PowerCycle, Step, values_of
 from daq.reliability.reach.bounds import ROOM_RANGE_C
-
-Held = Mapping[str, Any]  # each key of a step, as it stands
 
 _ROOM_PERCENT = 75.0  # of the standard atmosphere for testing
 _WIND_DOWN_SHARE = 0.1
@@ -28,6 +23,15 @@ def _most(held: Held, key: str) -> float:
     return 0.0 if is_off else max(values_of(held[key]), default=0.0)
 
 
+def _drives(held: Held, other: Held) -> dict[str, float]:
+    """The most that each supply and load gives, with each load that `other` names."""
+    found = {f"voltage:{name}": held["voltages"][name] for name, on in powers(held).items() if on}
+    if _most(held, "load"):
+        for name in {*held["loads"], *other["loads"]}:
+            found[f"load:{name}"] = max(values_of(setting_of(held, "load", name)[1]))
+    return found
+
+
 def is_stress(held: Held) -> bool:
     driven = held["power"] or _most(held, "vibration") or _most(held, "load")
     return bool(driven) or not is_room(held["temperature"]) or _humidity(held) > _ROOM_PERCENT
@@ -44,7 +48,8 @@ def eases(before: Held, after: Held, step: Step) -> bool:
     takes_time = bool(step.dwell) or start != end
     shakes = _most(after, "vibration") > (0.0 if takes_time else _most(before, "vibration"))
     switches = isinstance(after["power"], PowerCycle) and after["power"] != before["power"]
-    rises = any(_most(after, key) > _most(before, key) for key in ("voltage", "load"))
+    driven = _drives(before, after)
+    rises = any(level > driven.get(output, 0.0) for output, level in _drives(after, before).items())
     return towards_room and not (shakes or switches or rises or _humidity(after) > _humidity(before))
 
 

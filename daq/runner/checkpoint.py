@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from daq.control.stepper import Stepper
 from daq.measure.stillness import Stillness
 from daq.runner.live_exposure import LiveExposure
+from daq.runner.slot_keeper import SlotKeeper
 from daq.saved import Json, Saved
 
 
@@ -21,18 +22,21 @@ class Tally:
 class Checkpoint(Saved):
     """The judge's state is large, and is saved apart and less often: see progress.py."""
 
-    VERSION = 2
+    VERSION = 3
     stepper: Stepper
     exposure: LiveExposure
     meters: dict[str, Stillness]  # by group
+    slots: SlotKeeper
     tally: Tally = Tally()
     air_offset: float = 0.0  # of the product loop
     disturbed: dict[str, str] = {}  # by instrument: what somebody did to it
     ended: str | None = None  # why it was ending for good
     stopped: str | None = None  # why it was ending, where only a person may resume it
 
-    def __init__(self, stepper: Stepper, exposure: LiveExposure, meters: dict[str, Stillness]) -> None:
-        self.stepper, self.exposure, self.meters = stepper, exposure, meters
+    def __init__(
+        self, stepper: Stepper, exposure: LiveExposure, meters: dict[str, Stillness], slots: SlotKeeper
+    ) -> None:
+        self.stepper, self.exposure, self.meters, self.slots = stepper, exposure, meters, slots
 
     def _restore_older(self, state: Json, version: int) -> None:
-        self._restore(self.state() | state)  # release 1.0 saved fewer fields
+        self._restore(self.state() | state)  # with fewer fields

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from daq.errors import InputError
+from daq.profile.feeding import unit_problems
 from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import Profile, profile_from
 from daq.profile.rig import Rig, load_rig, rig_from
@@ -61,6 +62,8 @@ def prepare(
     if units is None:
         prefix = "slot" if seed is None else f"SIM{seed}"
         units = {slot: f"{prefix}-{slot}" for slot in slots_of(profile, rig)}
+    for where, problem in unit_problems(profile, rig, units):
+        raise rig.source.error(where, problem)
     return Job(profile, rig, units, operator, lot, seed, speed)
 
 

@@ -11,10 +11,11 @@ from daq.control.timeline import Schedule
 from daq.errors import InputError
 from daq.records import Event, Json, RunHeader, Scan
 from daq.runner.bench.connection import Bench
-from daq.runner.bench.preflight import Finding, inspect, require_ready
+from daq.runner.bench.preflight import Finding, inspect, pass_over, require_ready
 from daq.runner.earlier_runs import read_earlier
 from daq.runner.job import Job
 from daq.runner.run import Run
+from daq.runner.slot_keeper import SlotKeeper
 from daq.store import Store, StoredRun, serials
 from daq.words import counted, span
 
@@ -26,6 +27,17 @@ _SNAPSHOT_BYTES = 2000
 def expected_bytes(job: Job) -> float:
     spec, duration_s = job.profile.spec, Schedule(job.profile, job.rig.spec.limits.rate).duration_s
     rate = 2 * _ROW_BYTES / max(spec.record_every, job.rig.spec.tick) + _SNAPSHOT_BYTES / 300
+    each_row = sum(
+        _ROW_BYTES + 2 * _READING_BYTES * len(one.channels) for one in job.rig.rack.outputs.values()
+    )
+    if sensors := job.rig.spec.sensors.unit_group:
+        each_row += _READING_BYTES * len(job.rig.groups[sensors].points)
+    rate += (
+        2
+        * each_row
+        * (not job.rig.rack.is_simple or bool(sensors))
+        / max(spec.record_every, job.rig.spec.tick)
+    )
     for name, criteria in spec.measure.items():
         rate += (_ROW_BYTES + _READING_BYTES * len(job.rig.groups[name].points)) / criteria.every
     return rate * duration_s
@@ -37,6 +49,9 @@ async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = 
     identities = {finding.name: _identity(finding) for finding in findings if finding.identity}
     if job.resumes and job.seed is None:  # a simulated run goes on with a fresh simulator
         _check_instruments(job.resumes, identities)
+    if job.resumes:
+        saved = (await asyncio.to_thread(store.state, job.resumes.id)).get("run", {})
+        pass_over(findings, job.rig, SlotKeeper.at_fault(saved.get("slots", {})))
     require_ready(findings, job.rig, job.profile)
     header = job.resumes.header if job.resumes else _header(job, bench, identities)
     history = await asyncio.to_thread(
@@ -71,6 +86,7 @@ def _identity(finding: Finding) -> Json:
 
 def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader:
     profile, rig = job.profile, job.rig
+    stored = [*profile.spec.measure, *filter(None, [rig.spec.sensors.unit_group])]
     return RunHeader(
         station=rig.spec.station,
         profile=profile.name,
@@ -81,13 +97,16 @@ def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader
         rig_text=rig.source.text,
         software=f"stressrig {daq.__version__}",
         instruments=identities,
-        groups=tuple(rig.groups[name].describe() for name in profile.spec.measure),
+        groups=tuple(rig.groups[name].describe() for name in dict.fromkeys(stored)),
         units=job.units,
         profile_path=str(Path(profile.source.name).absolute()),
         rig_path=str(Path(rig.source.name).absolute()),
         seed=job.seed,
         operator=job.operator,
         lot=job.lot,
+        outputs={}
+        if rig.rack.is_simple
+        else {name: one.describe() for name, one in rig.rack.outputs.items()},
     )
 
 

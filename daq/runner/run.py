@@ -20,6 +20,7 @@ from daq.records import Conditions, Event, Json, Record
 from daq.result import Ending
 from daq.runner.bench.connection import Bench
 from daq.runner.bench.plant import Plant
+from daq.runner.bench.power import Power
 from daq.runner.bench.powered_scan import Moment
 from daq.runner.checkpoint import Checkpoint, Tally
 from daq.runner.clock import Bell
@@ -28,6 +29,7 @@ from daq.runner.journal import Journal
 from daq.runner.progress import RunProgress
 from daq.runner.record_pace import RecordPace
 from daq.runner.scan_schedule import ScanSchedule
+from daq.runner.slot_keeper import SlotKeeper
 from daq.runner.step_waits import StepWaits
 from daq.runner.supervisor import Supervisor
 from daq.store import RunWriter
@@ -50,15 +52,23 @@ class Run:
         self.profile, self.bench, self.writer, self.clock = profile, bench, writer, bench.clock
         self.journal = journal = Journal(writer, bench.clock)
         self.progress = RunProgress(profile, rig, writer.header.units, history or Earlier(), journal)
-        self.stepper = Stepper(profile, self.progress, rig.spec.limits.rate)
-        self._pace = RecordPace(self.progress, journal, spec.record_every, self.stepper.schedule.duration_s)
-        cascade = spec.control == "product" and rig.spec.product_control.by == "controller"
-        self.plant = Plant(bench, cascade, self._wake)
-        self.scans = ScanSchedule(bench, profile, self.plant.supply, journal, self._wake)
-        self.waits = StepWaits(
-            bench, self.stepper, self.scans, self.progress, journal, self.plant.supply, self._wake
+        self.stepper = Stepper(
+            profile, self.progress, rig.spec.limits.rate, rig.rack.plain_supply or "supply"
         )
-        self._saved = Checkpoint(self.stepper, self.progress.exposure, self.scans.meters)
+        self._pace = RecordPace(
+            self.progress,
+            journal,
+            spec.record_every,
+            self.stepper.schedule.duration_s,
+            rig.spec.sensors.unit_group,
+        )
+        cascade = spec.control == "product" and rig.spec.product_control.by == "controller"
+        power = Power(bench, profile, list(writer.header.units))
+        self.plant = Plant(bench, power, cascade, self._wake)
+        self.slots = SlotKeeper(profile, self.plant, self.progress, journal)
+        self.scans = ScanSchedule(bench, profile, power, journal, self._wake)
+        self.waits = StepWaits(bench, self.stepper, self.scans, self.progress, journal, power, self._wake)
+        self._saved = Checkpoint(self.stepper, self.progress.exposure, self.scans.meters, self.slots)
         self.states = RunStates()
         self.ending: Ending | None = None  # why, once it is ENDING
         self.seen = _NOTHING_SEEN
@@ -68,12 +78,13 @@ class Run:
         self._loop = None
         if spec.control == "product" and not cascade and rig.spec.limits.temperature:
             self._loop = ProductLoop(rig.spec.product_control, rig.spec.limits.temperature, rig.spec.tick)
-        self._supervisor = Supervisor(bench, spec.control, self.stepper, self.plant, self.scans)
-        self._regimes = Regimes(profile, self.stepper, self.plant.supply is not None)
+        self._supervisor = Supervisor(bench, spec.control, self.stepper, self.plant, self.scans, self.slots)
+        self._regimes = Regimes(profile, self.stepper, bool(power.supplies))
         self._bell = Bell()
         self._demand, self._looked_in = Demand(), -1
         self._next_tick_s = journal.elapsed()
         self._slept_s = self.clock.slept()
+        self._power_due = math.inf  # on the clock: the next rail or slot of a sequence
 
     # What people can do to it
 
@@ -148,12 +159,14 @@ class Run:
 
     @property
     def holds(self) -> list[str]:
-        return self._supervisor.holds
+        return [*self._supervisor.holds, *self.slots.holds]
 
     def _in_the_way(self) -> Trigger:
-        if self.holds:
+        if self._supervisor.holds:
             return Trigger.CUT if self._supervisor.cuts_power else Trigger.HOLD
-        return Trigger.GO if self.tally.paused_by is None else Trigger.PAUSE
+        if self.tally.paused_by is not None:
+            return Trigger.PAUSE
+        return Trigger.GO if self.slots.interrupted_at is None else Trigger.SEARCH
 
     def status(self) -> Json:
         """The `run` topic."""
@@ -174,6 +187,7 @@ class Run:
                 "incomplete": len(header.units) - failed,
             },
             "holds": holds,
+            "slots_off": self.slots.slots_off,
             "prompt": self.waits.prompt,
             "stop": stop and asdict(stop),
             "power_cycles": self.tally.power_cycles,
@@ -203,6 +217,7 @@ class Run:
             if self._loop:
                 self._loop.offset = self._saved.air_offset
         self.progress.restore(state.get("judge"), later_scans)
+        self.slots.resume()
         self._note_outage(outage_s, "resumed")
 
     def _note_outage(self, seconds: float, how: str) -> None:
@@ -223,7 +238,7 @@ class Run:
 
     def stop_clocks(self, at_s: float) -> None:
         """The units' own: the stress was taken away then."""
-        self.progress.follow(self._regimes.now("cut"), at_s)
+        self.progress.follow(self._regimes.now("cut"), max(at_s, self.progress.judge.regime_began_s))
 
     def _notice_sleep(self) -> None:
         late_s = self.clock.now() - self.due_by
@@ -257,7 +272,7 @@ class Run:
                 if self.clock.can_stand_still:
                     await self.writer.room()
             if self.seen is not _NOTHING_SEEN:
-                self._pace.conditions(self.seen, force=True)
+                self._pace.conditions(self.seen, self.plant.felt(), force=True)
         except StepTimeout as timeout:
             self.stop(Ending("timeout", str(timeout)))
         except asyncio.CancelledError:
@@ -301,13 +316,21 @@ class Run:
             self.scans.start_due(moment)
         self._pace.estimates()
         stepper = self.stepper
-        news = (self._in_the_way(), self.holds, stepper.place.do_index, stepper.phase, self.waits.prompt)
+        news = (
+            self._in_the_way(),
+            self.holds,
+            stepper.place.do_index,
+            stepper.phase,
+            self.waits.prompt,
+            self.plant.power.cut,
+        )
         self._pace.status(news, self.status)
         scan_s = self.scans.deadline(moment)
         return min(self._next_change(now), scan_s if quiet else max(scan_s, now + 0.05))
 
     def _next_change(self, after_s: float) -> float:
-        return self.stepper.next_deadline(after_s, State.RUNNING in self.states)
+        power_s = self._power_due - self.journal.on_clock(0.0)
+        return min(self.stepper.next_deadline(after_s, State.RUNNING in self.states), power_s)
 
     def _tick(self, now: float) -> bool:
         if (late_s := now - self._next_tick_s) < -SLACK_S:
@@ -329,11 +352,24 @@ class Run:
 
     def _observe(self, now: float, fresh: bool) -> None:
         """Take in the readings, and hold or end the run where they call for it."""
+        self._power_due = math.inf
+        self.plant.power.observe()
         self._look(self._demand)
+        self._review_slots()
         self.journal.add(*self._supervisor.check_instruments())
         self._check_interlocks(now, fresh)
         if self.writer.failure:
             self.stop(Ending("fault", str(self.writer.failure)))
+
+    def _review_slots(self) -> None:
+        was_interrupted = self.slots.interrupted_at is not None
+        if self.slots.review(self.seen, self.stepper.tolerance):
+            self._look(self._demand)
+        if (since_s := self.slots.interrupted_at) is not None and not was_interrupted:
+            self._pace.interruption(self.seen, self.plant.felt())
+            self.stop_clocks(since_s)
+        elif was_interrupted and since_s is None:
+            self._pace.gap(self.seen.step, self.seen.cycle)
 
     def _check_interlocks(self, now: float, fresh: bool) -> None:
         self.journal.add(*self._supervisor.check_interlocks(now, self.seen, fresh=fresh))
@@ -348,13 +384,16 @@ class Run:
         if self.ending:
             return
         demand = self.stepper.demand(now, self._next_tick_s - self.bench.rig.spec.tick)
+        idle = self.plant.power.idle(demand) if self.progress.units else 0
+        halt = self._supervisor.halt or (None if self.tally.paused_by is None else "pause")
+        if self.slots.interrupted_at is not None:
+            halt, demand = "cut", demand.uncycled()
         if self._supervisor.cuts_power:  # perhaps only now that the step asks for power
             self.states.fire(Trigger.CUT)
-            demand = replace(demand, vibration=0.0, power=False, load=0.0)
-        elif State.RUNNING not in self.states:
+            demand = demand.unpowered()
+        elif State.RUNNING not in self.states and State.SEARCHING not in self.states:
             demand = replace(demand, vibration=0.0)
-        halt = self._supervisor.halt or (None if self.tally.paused_by is None else "pause")
-        self.progress.follow(self._regimes.now(halt, demand.power), now, self.seen)
+        self.progress.follow(self._regimes.now(halt, demand.power, idle), now, self.seen)
         self._apply(demand, fresh)
 
     def _step(self, now: float) -> None:
@@ -382,15 +421,11 @@ class Run:
         self.tally.power_cycles += demand.power and not before.power
         self.tally.load_cycles += demand.load > before.load
         # The row before an edge closes the stretch that the edge ends.
-        edge = (demand.power, demand.voltage, demand.vibration) != (
-            before.power,
-            before.voltage,
-            before.vibration,
-        )
+        edge = demand.rails != before.rails or demand.vibration != before.vibration
         if demand != before or self.stepper.place.do_index != self._looked_in:
             self._look(demand)
-        if fresh or edge:
-            self._pace.conditions(self.seen, force=edge)
+        if (fresh or edge) and (self.slots.interrupted_at is None or State.CUT in self.states):
+            self._pace.conditions(self.seen, self.plant.felt(), force=edge)
         if self._loop and demand.temperature is not None:
             demand = replace(demand, temperature=self._loop.air_setpoint(demand.temperature, self.seen))
-        self.plant.offer(demand)
+        self._power_due = self.plant.offer(demand, self.stepper.tolerance)

@@ -12,8 +12,8 @@ from daq.profile.criteria import Criteria
 from daq.profile.profile import Profile
 from daq.profile.steps import PowerCycle
 from daq.records import Event, Scan
-from daq.runner.bench.actuators import PowerActuator
 from daq.runner.bench.connection import Bench
+from daq.runner.bench.power import Power
 from daq.runner.bench.powered_scan import Moment, PoweredScan, Taken
 from daq.runner.journal import Journal
 
@@ -40,14 +40,14 @@ class ScanSchedule:
         self,
         bench: Bench,
         profile: Profile,
-        supply: PowerActuator | None,
+        power: Power,
         journal: Journal,
         wake: Callable[[], None],
     ) -> None:
         self._bench, self._clock, self._journal, self._wake = bench, bench.clock, journal, wake
         self._holds = bench.rig.spec.links.meters == "hold"
         self._groups = [
-            _Group(criteria, PoweredScan(bench, name, criteria, supply), journal.elapsed())
+            _Group(criteria, PoweredScan(bench, name, criteria, power), journal.elapsed())
             for name, criteria in profile.spec.measure.items()
         ]
 
@@ -69,11 +69,11 @@ class ScanSchedule:
 
     def _judgeable_at(self, group: _Group) -> float:
         """On the elapsed time, as things stand."""
-        if (supply := group.taker.supply) is None:
+        if (power := group.taker.power) is None:
             return -math.inf
-        if supply.steady_since is None:
+        if (since := power.steady_since) is None:
             return math.inf
-        return supply.steady_since + group.criteria.settle - self._journal.on_clock(0.0)
+        return since + group.criteria.settle - self._journal.on_clock(0.0)
 
     def _next_start(self, group: _Group, moment: Moment) -> float:
         start = min(group.due_s, group.retry_at_s)
@@ -93,7 +93,14 @@ class ScanSchedule:
         period = power.on_for + power.off_for if isinstance(power, PowerCycle) else 0.0
         # Long enough for a supply that is away to hold the run, after which the step asks again.
         rig = self._bench.rig.spec
-        return group.asked_s + period + group.criteria.settle + rig.links.hold_after + 3 * rig.tick
+        return (
+            group.asked_s
+            + self._bench.rig.rack.rise_s
+            + period
+            + group.criteria.settle
+            + rig.links.hold_after
+            + 3 * rig.tick
+        )
 
     def deadline(self, moment: Moment) -> float:
         return min(

@@ -9,8 +9,8 @@ from daq.control.stepper import Stepper
 from daq.errors import InputError
 from daq.profile.program import Ask
 from daq.records import Conditions, Event, Json
-from daq.runner.bench.actuators import PowerActuator
 from daq.runner.bench.connection import Bench
+from daq.runner.bench.power import Power
 from daq.runner.journal import Journal
 from daq.runner.progress import RunProgress
 from daq.runner.scan_schedule import ScanSchedule
@@ -28,15 +28,15 @@ class StepWaits:
         scans: ScanSchedule,
         progress: RunProgress,
         journal: Journal,
-        supply: PowerActuator | None,
+        power: Power,
         wake: Callable[[], None],
     ) -> None:
         self._bench, self._stepper, self._scans, self._progress = bench, stepper, scans, progress
-        self._journal, self._supply, self._wake = journal, supply, wake
+        self._journal, self._power, self._wake = journal, power, wake
         self._begun: int | None = None  # the program index of the ask under way
         self._tester: Tester | None = None
         self._job: asyncio.Task[TestResult] | None = None
-        self._supply_changes = 0
+        self._power_changes = 0
         self._interrupted = False
         self._ended_at: float | None = None
 
@@ -77,17 +77,11 @@ class StepWaits:
             )
         return True
 
-    def _is_as_wanted(self, supply: PowerActuator) -> bool:
-        if not self._stepper.held("power"):
-            return supply.applied.get("output") is False
-        is_steady = supply.steady_for(_POWER_UP_S, self._bench.clock.now())
-        return is_steady and supply.applied.get("level") == self._stepper.held("voltage")
-
     def _begin_test(self, name: str, seen: Conditions) -> bool:
-        supply, clock, rig = self._supply, self._bench.clock, self._bench.rig
-        if supply and not self._is_as_wanted(supply):
+        clock, rig = self._bench.clock, self._bench.rig
+        if not self._power.gives(self._stepper.demand(self._journal.elapsed()), _POWER_UP_S):
             return False
-        self._supply_changes, self._interrupted = supply.changes if supply else 0, False
+        self._power_changes, self._interrupted = self._power.changes, False
         about = {
             "RUN": self._journal.writer.run_id,
             "STEP": seen.step,
@@ -110,10 +104,10 @@ class StepWaits:
     def _end_test(self, ask: Ask, result: TestResult, seen: Conditions) -> bool:
         if self._ended_at is None:
             self._ended_at = self._bench.clock.now()
-        if self._supply and False in result.passed.values() and self._supply.read_at <= self._ended_at:
+        if False in result.passed.values() and self._power.read_at <= self._ended_at:
             return False  # a failure stands only once the supply is seen to have stayed on
         self._job = self._tester = self._ended_at = None
-        if self._interrupted or (self._supply and self._supply.changes != self._supply_changes):
+        if self._interrupted or self._power.changes != self._power_changes:
             self._begun, why = None, "the run stood still" if self._interrupted else "power changed"
             self._journal.add(Event("test", f"{ask.text} will be run again, as {why} during it", "warning"))
             return False

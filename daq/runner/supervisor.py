@@ -1,4 +1,4 @@
-"""Whether a run may go on: its interlocks, its links and its supply, taken together."""
+"""Whether a run may go on: its interlocks, its links and its supplies, taken together."""
 
 from collections.abc import Mapping
 
@@ -11,15 +11,23 @@ from daq.result import Ending
 from daq.runner.bench.connection import Bench
 from daq.runner.bench.plant import Plant
 from daq.runner.scan_schedule import ScanSchedule
+from daq.runner.slot_keeper import SlotKeeper
 from daq.words import span
 
 
 class Supervisor:
     def __init__(
-        self, bench: Bench, control: str, stepper: Stepper, plant: Plant, scans: ScanSchedule
+        self,
+        bench: Bench,
+        control: str,
+        stepper: Stepper,
+        plant: Plant,
+        scans: ScanSchedule,
+        slots: SlotKeeper,
     ) -> None:
         policy = bench.rig.spec.links
         self._clock, self._stepper, self._plant, self._scans = bench.clock, stepper, plant, scans
+        self._slots = slots
         self._interlocks = Interlocks(bench.rig, control)
         self._links = LinkWatch(policy)
         self._meters = LinkWatch(policy, stops_run=policy.meters == "hold")
@@ -36,7 +44,7 @@ class Supervisor:
         cutting = [*self._hands.holds, *self._interlocks.holds, *self._links.holds]
         self.holds, self.cuts_power = [*cutting, *self._meters.holds, *self._supply.holds], bool(cutting)
         self.halt = "cut" if cutting or self._supply.holds else "meter" if self._meters.holds else None
-        fault = self._plant.abort or self._hands.abort or self._links.abort
+        fault = self._plant.abort or self._slots.abort or self._hands.abort or self._links.abort
         if self._interlocks.abort:
             self.ending = Ending("interlock", f"interlock: {self._interlocks.abort}")
         elif fault := fault or self._meters.abort or self._supply.abort:
@@ -55,13 +63,13 @@ class Supervisor:
 
     def check_instruments(self) -> list[Event]:
         now, plant, stepper = self._clock.now(), self._plant, self._stepper
-        sagging = plant.sagging(stepper.tolerance, wanted=bool(stepper.held("power")))
+        sagging = plant.sagging(stepper.tolerance, stepper.powered, self._slots.explains)
         events = [
             *plant.review(),
             *self._hands.check(now, {} if plant.abort else plant.disturbances),
             *self._links.check(now, plant.troubles()),
             *self._meters.check(now, self._scans.troubles()),
-            *self._supply.check(now, {"supply": sagging} if sagging else {}),
+            *self._supply.check(now, sagging),
         ]
         self._conclude()
         return events

@@ -9,9 +9,10 @@ from daq.control.timeline import Schedule, legs
 from daq.errors import InputError
 from daq.files import check_units
 from daq.profile import builtin
-from daq.profile.matching import check_match, slots_of, values_of
+from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import Profile, load_profile
 from daq.profile.rig import Rig, load_rig
+from daq.profile.steps import values_of
 from daq.records import Json
 from daq.runner.job import Job, prepare
 from daq.station.requests import Wish

@@ -37,7 +37,7 @@ def broken_teardown(monkeypatch):
     async def forget(*_):
         return None
 
-    monkeypatch.setattr(safe, "_stage_off", forget)
+    monkeypatch.setattr(safe, "_output_off", forget)
 
 
 def test_it_catches_a_broken_teardown(broken_teardown):

@@ -109,7 +109,7 @@ def test_a_wrong_profile(refused, text, place, words):
     [
         ("watlow-f4t", "watlow-f4tt", 4, "did you mean 'watlow-f4t'"),
         ("current_limit", "curent_limit", 5, "did you mean 'current_limit'"),
-        ("  supply:", "  psu:", 5, "call it supply"),
+        ("  chamber:", "  oven:", 4, "call it chamber"),
         ("[-60 C, 150 C]", "[150 C, -60 C]", 2, "swap them"),
         ("temperature: [-60 C, 150 C], ", "", 2, "a chamber needs limits"),
         ("station", "safe: {temperature: 200 C}\nstation", 1, "beyond the limits"),

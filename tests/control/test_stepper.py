@@ -66,7 +66,7 @@ class Ideal:
             self.events += [(self.now, e) for e in self.stepper.advance(self.now, distort(self))]
             demand = self.stepper.demand(self.now)
             air = self.seen.air_c if demand.temperature is None else demand.temperature
-            volts = demand.voltage if demand.power else 0.0
+            volts = demand.rails["supply"].voltage if demand.power else 0.0
             seen = Conditions(air, air, demand.humidity or 10.0, demand.vibration, volts)
             if self.stepper.asking:
                 self.asked.append((self.now, self.stepper.asking.kind))

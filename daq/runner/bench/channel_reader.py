@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from daq.measure.arrays import Indices, Mask
-from daq.measure.conversion import blank, unloaded
+from daq.measure.conversion import Bias, blank, unloaded
 from daq.measure.repeats import Review
 from daq.profile.channels import WiredGroup
 from daq.profile.criteria import Criteria
@@ -55,7 +55,7 @@ class _Lane:
         self._name = name
         self._meter = cast(Meter, instruments[self._name])
         self._meter_turns = _turns_at(self._meter)
-        self._bias_v = 0.0
+        self._bias_v: Bias = 0.0
         # Nothing is known of the input of a user's own meter.
         divider_ohms = getattr(self._meter, "divider_ohms", math.inf)
         self._load = np.array([point.series_resistor for point in group.points]) / divider_ohms
@@ -74,7 +74,7 @@ class _Lane:
         self._switched = sorted(switched, key=lambda index: points[index].slot is None)
 
     async def read(
-        self, wanted: Mask, into: Readings, bias_v: float, *, autorange: bool
+        self, wanted: Mask, into: Readings, bias_v: Bias, *, autorange: bool
     ) -> InstrumentError | None:
         """Leaves what it cannot read as it was, and returns the first error."""
         errors: list[InstrumentError] = []
@@ -120,7 +120,9 @@ class _Lane:
                 channels = tuple(np.array(asked.channels)[unsure].tolist())
                 again = await self._ask(replace(asked, channels=channels, range=DIVIDED_RANGE_V))
                 volts[unsure], quality[unsure] = again.values, again.quality
-        return Readings(unloaded(volts, load * divided, self._bias_v), quality)
+        return Readings(
+            unloaded(volts, load * divided, np.broadcast_to(self._bias_v, self._load.shape)[indices]), quality
+        )
 
     async def _read_through(
         self, name: str, indices: Sequence[int], into: Readings, autorange: bool
@@ -187,22 +189,31 @@ class ChannelReader:
 
     async def scan(
         self,
-        bias_v: float | None,
+        bias_v: Bias | None,
         on_error: OnError,
         *,
         judged: bool = True,
         on_event: Callable[[Event], None] = lambda _: None,
         stayed_dark: Callable[[], bool] = lambda: False,
+        unpowered: Mask | None = None,
     ) -> Readings:
         """One reading a point, in the group's unit. An instrument's error is reported once, never raised.
 
         `bias_v` is the supply's measured voltage. `judged` is False while the limits do not apply.
+        `unpowered` points are not read.
         """
-        count, bias_v = len(self._group.points), abs(bias_v or 0.0)
-        if self._group.biased and not bias_v >= self._group.spec.min_bias:
-            return blank(count, Quality.FIXTURE_FAULT if judged else Quality.MISSING)
+        count = len(self._group.points)
+        bias_v = 0.0 if bias_v is None else np.abs(bias_v)
+        wanted = np.ones(count, np.bool_) if unpowered is None else ~unpowered
+        if self._group.biased:
+            is_biased = wanted & (bias_v >= self._group.spec.min_bias)
+            if wanted.any() and not is_biased.any():
+                return blank(count, Quality.FIXTURE_FAULT if judged else Quality.MISSING)
+            wanted = is_biased
         errors: dict[str, InstrumentError] = {}
-        look = self._review.look(await self._read(np.ones(count, np.bool_), bias_v, errors), bias_v)
+        raw = await self._read(wanted, bias_v, errors)
+        raw.quality[~wanted] = Quality.UNPOWERED.value
+        look = self._review.look(raw, bias_v)
         events: list[Event] = []
         if judged and (suspects := self._review.suspects(look)).any():
             again = await self._read(suspects, bias_v, errors, autorange=True)
@@ -214,7 +225,7 @@ class ChannelReader:
         return self._review.conclude(look, judged=judged)
 
     async def _read(
-        self, wanted: Mask, bias_v: float, errors: dict[str, InstrumentError], *, autorange: bool = False
+        self, wanted: Mask, bias_v: Bias, errors: dict[str, InstrumentError], *, autorange: bool = False
     ) -> Readings:
         raw = blank(len(wanted))
         bias_v = bias_v if self._group.biased else 0.0

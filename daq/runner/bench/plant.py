@@ -1,29 +1,34 @@
-"""The chamber, table, supply, load and sensors as the control loop sees them: never awaited, only asked."""
+"""The chamber, table, power and sensors as the control loop sees them: never awaited, only asked."""
 
 import asyncio
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from daq.control import bands
-from daq.control.demand import Demand
+import numpy as np
+
+from daq.control.demand import SLACK_S, Demand
 from daq.control.interlocks import Situation
+from daq.measure.arrays import Mask, mask_of
+from daq.profile.safety import OF_OUTPUTS
 from daq.profile.steps import Tolerance
-from daq.records import Conditions, Event
+from daq.records import Conditions, Event, UnitStresses
 from daq.runner.bench.actuators import (
-    SUPPLY_RISE_S,
     ChamberActuator,
-    PowerActuator,
     SensorReader,
     TableActuator,
 )
 from daq.runner.bench.connection import Bench
+from daq.runner.bench.feed import Feed
+from daq.runner.bench.power import Power
+from daq.runner.bench.power_workers import BankReading, PowerWorker, RelayWorker
+from daq.runner.bench.unit_sensors import UnitSensors
 from daq.runner.bench.worker import Actuator
 from daq.words import span
-from drivers.roles import Chamber, PowerStage, Table
+from drivers.roles import Chamber, PowerReading, Readings, Table
 
 # How long a round of readings is waited for. After that the run goes on without the late ones.
 _ROUND_S = 0.25
@@ -37,8 +42,13 @@ _RESTORE_WINDOW_S = 600.0
 _READ_AT, _BUSY_SINCE, _CHANGES = map(attrgetter, ("read_at", "busy_since", "changes"))
 
 
+class Felt(NamedTuple):
+    units: UnitStresses
+    sensors: Readings | None  # the points that their temperatures are from
+
+
 class Plant:
-    def __init__(self, bench: Bench, cascade: bool, wake: Callable[[], None]) -> None:
+    def __init__(self, bench: Bench, power: Power, cascade: bool, wake: Callable[[], None]) -> None:
         rig, clock, instruments = bench.rig, bench.clock, bench.instruments
         self._clock, self._wake = clock, wake
         self._round_s = min(_ROUND_S, rig.spec.tick / 2)
@@ -50,20 +60,29 @@ class Plant:
             self.chamber = ChamberActuator(cast(Chamber, instruments["chamber"]), rig.chamber, cascade, clock)
         if "table" in instruments:
             self.table = TableActuator(cast(Table, instruments["table"]), clock)
-        self.supply, self.load = (
-            PowerActuator(name, cast(PowerStage, instruments[name]), clock) if name in instruments else None
-            for name in ("supply", "load")
-        )
+        self.power, self._is_simple = power, rig.rack.is_simple
+        # Those whose readings stand in the conditions' own columns.
+        self._supply = power.feeds.get(rig.rack.plain_supply or "") or next(iter(power.supplies), None)
+        self._load = power.feeds.get("load") or next(iter(power.loads), None)
         fitted = rig.spec.sensors.fitted()
         self._sensors = {name: SensorReader(name, spec, instruments, clock) for name, spec in fitted.items()}
-        self._power = [stage for stage in (self.load, self.supply) if stage]
+        group = rig.spec.sensors.unit_group
+        self.unit_sensors = UnitSensors(bench, group, power.slots) if group else None
+        self._stages = [feed.worker for feed in (*power.loads, *power.supplies)]
+        self._power: list[PowerWorker | RelayWorker] = [*self._stages, *power.boards]
+        self._sources: list[Actuator[Any]] = [*(feed.worker for feed in power.supplies), *power.boards]
+        self._climate = [role for role in (self.table, self.chamber) if role]
         self._roles: list[Actuator[Any]] = [role for role in (self.table, *self._power, self.chamber) if role]
-        self._all = [*self._roles, *self._sensors.values()]
+        self._meters: list[Actuator[Any]] = [*self._sensors.values(), *filter(None, [self.unit_sensors])]
+        self._all = [*self._roles, *self._meters]
+        self._watched = [(rule.watch, rule.name) for rule in rig.spec.interlocks]
+        self._watches_units = bool(group) and any(watch == "product" for watch, _ in self._watched)
+        self._watched = [] if self._is_simple else [one for one in self._watched if one[0] in OF_OUTPUTS]
         self._round: list[Actuator[Any]] | None = None
         self._round_began, self._round_ends = -math.inf, math.inf
         self._changes_polled = 0
         self._restores: defaultdict[tuple[str, str], deque[float]] = defaultdict(deque)
-        self._sagging: tuple[float, str] | None = None
+        self._sagging: dict[str, tuple[float, str]] = {}
         self._air_range = rig.spec.limits.temperature or (-math.inf, math.inf)
         self.abort: str | None = None
 
@@ -90,7 +109,11 @@ class Plant:
         self._open_round(self._all)
 
     def poll_power_if_switched(self) -> bool:
-        """After an edge, read the supply and the load again, so that the edge is on record."""
+        """After an edge, read the supplies and loads again, so that the edge is on record."""
+        if self._clock.now() >= self.power.look_at - SLACK_S:
+            self.power.look_at = math.inf
+            self._open_round(self._sources)
+            return True
         if self._changes() == self._changes_polled or not self._idle(self._power):
             return False
         self._open_round(self._power)  # in place of one that still waits for a slow instrument
@@ -105,7 +128,7 @@ class Plant:
         usual_s = max((_SLOW_LINE * actuator.read_in_s for actuator in self._round), default=0.0)
         self._round_began = self._clock.now()
         self._round_ends = self._round_began + max(self._round_s, min(usual_s, self._longest_round_s))
-        if self._idle(self._power):
+        if actuators is not self._sources and self._idle(self._power):
             self._changes_polled = self._changes()
         for actuator in self._round:
             actuator.start(poll=True, done=self._answered)
@@ -133,13 +156,14 @@ class Plant:
         """Every role has been read, and every sensor tried, since the start or the last sleep."""
         if min(map(_READ_AT, self._all), default=0.0) > -math.inf:
             return True
-        tried = all(s.read_at > -math.inf or s.trouble(self._fresh_s) for s in self._sensors.values())
+        tried = all(s.read_at > -math.inf or s.trouble(self._fresh_s) for s in self._meters)
         return tried and all(role.read_at > -math.inf for role in self._roles)
 
     @property
     def deadline(self) -> float:
         prompt_until = self._round_began + self._round_s
-        return prompt_until if self._round and self._clock.now() < prompt_until else self._round_ends
+        due = prompt_until if self._round and self._clock.now() < prompt_until else self._round_ends
+        return min(due, self.power.look_at)
 
     @staticmethod
     def _idle(actuators: Iterable[Actuator[Any]]) -> bool:
@@ -150,13 +174,17 @@ class Plant:
         recent = self._clock.now() - self._round_s
         return self._round is None and all(a.busy_since is None or a.busy_since < recent for a in self._roles)
 
-    def offer(self, demand: Demand) -> None:
+    def offer(self, demand: Demand, tolerance: Tolerance) -> float:
+        """Returns when, on the clock, the next rail or slot is due."""
         low, high = self._air_range
         if demand.temperature is not None and not low <= demand.temperature <= high:
             demand = replace(demand, temperature=min(max(demand.temperature, low), high))
+        for climate in self._climate:
+            climate.want(demand)
+        due = self.power.offer(demand, tolerance)
         for role in self._roles:
-            role.want(demand)
             role.start(poll=False, done=lambda _: self._wake())
+        return due
 
     def stop(self) -> None:
         """No further setting is made. One under way is ahead of the safe state in its instrument's queue."""
@@ -165,8 +193,7 @@ class Plant:
             if actuator.job and not actuator.job.done():
                 # One that waits for a lost reply would keep the safe state waiting for its whole timeout.
                 asyncio.get_running_loop().call_later(_LAST_CALL_S, actuator.job.cancel)
-        for stage in self._power:
-            stage.changes += 1  # so a scan under way is not judged through the safe state
+        self.power.stop()
 
     async def settle(self) -> None:
         await self._clock.join([actuator.job for actuator in self._all if actuator.job])
@@ -182,16 +209,20 @@ class Plant:
 
     def seen(self, demand: Demand, step: int, cycle: int) -> Conditions:
         fresh = self._fresh()
-        chamber, table, supply, load = map(fresh.get, (self.chamber, self.table, self.supply, self.load))
+        chamber, table, highest = fresh.get(self.chamber), fresh.get(self.table), None
+        states = {feed: feed.state(fresh.get(feed.worker)) for feed in self.power.feeds.values()}
+        supply, load = (feed and states[feed] for feed in (self._supply, self._load))
         metered = {name: fresh.get(sensor) for name, sensor in self._sensors.items()}
+        if self.unit_sensors:
+            metered["product"], highest = self.unit_sensors.span(fresh.get(self.unit_sensors))
         return Conditions(
             air_c=chamber.air if chamber else None,
             product_c=metered.get("product", chamber.product if chamber else None),
             humidity_pct=metered.get("humidity", chamber.humidity if chamber else None),
             vibration_grms=metered.get("vibration", table.grms if table else None),
-            voltage_v=supply.voltage if supply else None,
-            current_a=supply.current if supply else None,
-            load_a=load.current if load else None,
+            voltage_v=supply.voltage_v if supply else None,
+            current_a=supply.current_a if supply else None,
+            load_a=load.current_a if load else None,
             pressure_pa=metered.get("pressure"),
             setpoint_c=demand.temperature,
             humidity_setpoint_pct=demand.humidity,
@@ -199,10 +230,37 @@ class Plant:
             power_on=bool(supply and supply.on),
             step=step,
             cycle=cycle,
+            product_high_c=highest,
+            outputs=() if self._is_simple else tuple(states.values()),
         )
 
+    def felt(self) -> Felt | None:
+        """None where all units feel what the conditions say."""
+        if self._is_simple and not self.unit_sensors:
+            return None
+        fresh, power = self._fresh(), self.power
+        own = fresh.get(self.unit_sensors)
+        celsius = own.coldest if own else np.full(len(power.slots), np.nan) if self.unit_sensors else None
+        volts = None if self._is_simple or not power.supplies else power.voltages(self._by_feed(fresh))
+        return Felt(UnitStresses(celsius, volts, ~mask_of(power.cut, len(power.slots))), own and own.points)
+
+    def _by_feed(self, fresh: Mapping[Actuator[Any] | None, Any]) -> dict[Feed, BankReading | None]:
+        return {feed: fresh.get(feed.worker) for feed in self.power.feeds.values()}
+
+    def blind_units(self) -> Mask | None:
+        """None unless an interlock relies on each unit's own sensor."""
+        if not (self._watches_units and self.unit_sensors):
+            return None
+        return self.unit_sensors.blind(self._fresh().get(self.unit_sensors))
+
     def situation(self, *, following: bool, wants_power: bool) -> Situation:
-        chamber, table = map(self._fresh().get, (self.chamber, self.table))
+        fresh = self._fresh()
+        chamber, table = fresh.get(self.chamber), fresh.get(self.table)
+        extremes = {rule: self.power.extremes(*rule, self._by_feed(fresh)) for rule in self._watched}
+        blind_slots = []
+        if self.unit_sensors and (blind := self.blind_units()) is not None:
+            extremes["product", None] = self.unit_sensors.extremes(fresh.get(self.unit_sensors))
+            blind_slots = [self.power.slots[unit] for unit in np.flatnonzero(blind)]
         return Situation(
             air_setpoint=self.chamber.applied.get("temperature") if self.chamber else None,
             following=following,
@@ -211,22 +269,34 @@ class Plant:
             sensor_faults=chamber.faults if chamber else (),
             table_fault=table.fault if table else None,
             chamber_answers=chamber is not None,
+            extremes=extremes,
+            blind_slots=blind_slots,
         )
 
     def troubles(self) -> dict[str, tuple[float, str]]:
         """Since when on the clock, and why, each role has not been working."""
         return {role.name: trouble for role in self._roles if (trouble := role.trouble(self._fresh_s))}
 
-    def sagging(self, tolerance: Tolerance, *, wanted: bool) -> tuple[float, str] | None:
-        """The supply is on but off its voltage, as in current limit. It stands while power is cycled off."""
-        supply = self.supply
-        if not wanted:
-            self._sagging = None
-        elif supply and supply.reading and supply.steady_for(SUPPLY_RISE_S, supply.read_at):
-            band = bands.voltage_band(supply.applied["level"], tolerance)
-            volts = supply.reading.voltage
-            since = self._sagging[0] if self._sagging else supply.read_at
-            self._sagging = None if band.has(volts) else (since, band.explain(Conditions(voltage_v=volts)))
+    def sagging(
+        self,
+        tolerance: Tolerance,
+        wanted: Container[str],
+        is_traced: Callable[[Feed, PowerReading, Tolerance], bool],
+    ) -> dict[str, tuple[float, str]]:
+        """Supplies that are on but off their voltage. That stands while one is cycled off."""
+        for feed in self.power.supplies:
+            worker, name = feed.worker, feed.name
+            if name not in wanted or self.power.probe or not feed.due:
+                self._sagging.pop(name, None)
+            elif reading := worker.settled:
+                band = self.power.band(feed, tolerance)
+                channels = (reading.channels[index] for index in feed.off_band(reading, band))
+                down = next(
+                    (one for one in channels if not (one.fault or is_traced(feed, one, tolerance))), None
+                )
+                since, _ = self._sagging.pop(name, (reading.asked_at, ""))
+                if down and not band.has(down.voltage):
+                    self._sagging[name] = since, band.against(down.voltage)
         return self._sagging
 
     def review(self) -> list[Event]:
@@ -257,9 +327,12 @@ class Plant:
             elif actuator.retried and actuator.busy_since is None:
                 message = f"{actuator.name}: {actuator.retried.pop()}; it was set again"
                 events.append(Event("setting-lost", message, "warning", {"instrument": actuator.name}))
-        for stage in self._power:
-            if stage.reading and stage.reading.fault and stage.changes:
-                self.abort = f"{stage.name}: {stage.reading.fault}"
+        for stage in self._stages:
+            if fault := stage.fault:
+                self.abort = f"{stage.name}: {fault}"
+        for board in self.power.boards:
+            if board.reading and board.reading.fault:
+                self.abort = f"{board.name}: {board.reading.fault}"
         if self.chamber and self.chamber.reading and self.chamber.reading.trip:
             self.abort = f"chamber: {self.chamber.reading.trip}"
         return events

@@ -11,9 +11,10 @@ from typing import cast
 
 from daq.control.interlocks import air_bounds
 from daq.errors import InputError, InstrumentError
-from daq.profile.matching import SETTINGS, values_of
+from daq.profile.matching import SETTINGS, asked_levels
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
+from daq.profile.steps import values_of
 from daq.runner.bench.channel_reader import read_sensor
 from daq.runner.bench.connection import open_bench
 from daq.runner.clock import Clock
@@ -47,18 +48,33 @@ async def inspect(
     return await asyncio.gather(*map(look.at, instruments))
 
 
-def misfits(findings: Sequence[Finding], profile: Profile) -> Iterator[tuple[Finding, InputError]]:
+def misfits(findings: Sequence[Finding], rig: Rig, profile: Profile) -> Iterator[tuple[Finding, InputError]]:
     """Each level of the profile that its instrument says it cannot be set to."""
-    by_name = {finding.name: finding for finding in findings}
+    by_name, told = {finding.name: finding for finding in findings}, set[object]()
     for where, step in profile.steps():
-        for key, (role, unit) in SETTINGS.items():
-            if role in by_name and (span := by_name[role].ranges.get(key)):
-                asked = (value for value in values_of(getattr(step, key)) if value or key == "temperature")
-                if (value := next((v for v in asked if not span[0] <= v <= span[1]), None)) is not None:
-                    own = f"{span[0]:g} to {span[1]:g} {unit}"
-                    problem = f"{key} {value:g} {unit} is beyond the {role}'s own range of {own}; "
-                    problem += "stay within it, or widen it at the instrument"
-                    yield by_name[role], profile.source.error((*where, key), problem)
+        for at, key, name, value in asked_levels(step, rig):
+            span = by_name[name].ranges.get(key) if name in by_name else None
+            if name and span and (value or key == "temperature") and not span[0] <= value <= span[1]:
+                unit = SETTINGS[key][1]
+                own = f"{span[0]:g} to {span[1]:g} {unit}"
+                problem = f"{key} {value:g} {unit} is beyond the {name}'s own range of {own}; "
+                problem += "stay within it, or widen it at the instrument"
+                if (where, at, name) not in told:
+                    told.add((where, at, name))
+                    yield by_name[name], profile.source.error((*where, *at), problem)
+
+
+def pass_over(findings: Sequence[Finding], rig: Rig, at_fault: Mapping[str, str]) -> None:
+    """A failed unit's channel stays off, and its trip stays latched as the evidence."""
+    for finding in findings:
+        if output := rig.rack.outputs.get(finding.name):
+            slots = zip(output.channels or (0,), output.slots if output.is_per_slot else (), strict=False)
+            starts = tuple(
+                f"channel {n}: " if n else "" for n, slot in slots if at_fault.get(slot) == output.name
+            )
+            finding.problems = [
+                one for one in finding.problems if not (one.startswith(starts) and finding.identity)
+            ]
 
 
 def require_ready(findings: Sequence[Finding], rig: Rig, profile: Profile) -> None:
@@ -69,7 +85,7 @@ def require_ready(findings: Sequence[Finding], rig: Rig, profile: Profile) -> No
         raise InstrumentError(
             problems[0][0], "\n".join([*lines, f"See: stressrig check --rig {rig.source.name}"])
         )
-    for _, error in misfits(findings, profile):
+    for _, error in misfits(findings, rig, profile):
         raise error
 
 
@@ -143,11 +159,11 @@ class _Look:
     async def _read_groups(self, finding: Finding, meter: Meter) -> None:
         """What the meter itself sees. No switch is moved, as that would change the bias on a point."""
         for name, group in self.rig.groups.items():
-            if self.profile and name not in self.profile.spec.measure:
+            if self.profile and name not in (*self.profile.spec.measure, self.rig.spec.sensors.unit_group):
                 continue
             alike: dict[ChannelSet, dict[int, None]] = {}
             for point in group.points:
-                if point.instrument == finding.name:
+                if point.instrument == finding.name and not point.is_own:
                     alike.setdefault(point.setup, {})[point.channel] = None
             parts = []
             for setup, channels in alike.items():
@@ -180,7 +196,7 @@ def _summary(asked: ChannelSet, readings: Readings) -> str:
 async def check_rig(rig: Rig, links: Links, today: date, profile: Profile | None = None) -> list[Finding]:
     async with open_bench(rig, Clock(), links) as bench:
         findings = await inspect(rig, bench.instruments, profile, every_channel=True)
-    for finding, error in misfits(findings, profile) if profile else ():
+    for finding, error in misfits(findings, rig, profile) if profile else ():
         finding.problems.append(str(error))
     for finding in findings:
         if finding.calibration_due is not None and finding.calibration_due < today:

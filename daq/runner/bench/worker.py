@@ -68,6 +68,14 @@ class Actuator(Generic[Reading]):
     def _is_switch_on(self, key: str, value: Any) -> bool:
         return False
 
+    def _told_as(self, keys: list[str]) -> list[str]:
+        """Lost settings, in words."""
+        return keys
+
+    @property
+    def is_failing(self) -> bool:
+        return bool(self._errors)
+
     def release(self) -> None:
         """A person says to go on."""
         self.disturbed = None
@@ -144,7 +152,7 @@ class Actuator(Generic[Reading]):
         if meddling and not getattr(reading, "rebooted", False):
             self.disturbed = self.disturbed or meddling
         else:
-            self.strays += contradicted
+            self.strays += self._told_as(contradicted)
 
     async def _apply(self) -> None:
         for _ in self._wanted:  # bounded, or a ramp would keep a slow controller from ever being read

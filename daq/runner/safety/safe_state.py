@@ -1,4 +1,4 @@
-"""The safe state: table, load, supply, humidity, then temperature, each confirmed by its effect.
+"""The safe state: table, loads, supplies, humidity, then temperature, each confirmed by its effect.
 
 A step that hangs is left to run out its own timeout while the next begins, so one dead instrument
 delays the others only briefly.
@@ -7,15 +7,20 @@ delays the others only briefly.
 import asyncio
 import functools
 import math
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
+from daq.control.sequencer import PATIENCE_S
 from daq.errors import InstrumentError
+from daq.measure.arrays import places
+from daq.measure.notices import some
+from daq.profile.rack import Output, Rack
 from daq.runner.bench.actuators import SETPOINT_RESOLUTION
 from daq.runner.bench.connection import Bench
+from daq.runner.bench.power_workers import as_bank
 from drivers.errors import Refusal
-from drivers.roles import Chamber, ChamberReading, Overrulable, PowerStage, Table
+from drivers.roles import Chamber, ChamberReading, Overrulable, PowerBank, Relays, Table
 
 _HEAD_START_S = 0.4
 _LOOK_AGAIN_S = 0.5
@@ -66,14 +71,34 @@ async def _table_off(table: Table) -> str | _Lingering | None:
     return _dying_away(reading.grms, _IDLE_GRMS, "Grms")
 
 
-async def _stage_off(stage: PowerStage, idle_volts: float | None) -> str | _Lingering | None:
-    """A load, which has no `idle_volts`, goes by its current."""
-    await stage.set_enabled(False)
-    if (reading := await stage.read_power()).on:
-        return "it is still on"
-    if idle_volts is None:
-        return _dying_away(reading.current, _IDLE_AMPERES, "A")
-    return _dying_away(reading.voltage, idle_volts, "V")
+async def _output_off(bank: PowerBank, output: Output, idle_volts: float) -> str | _Lingering | None:
+    """A load goes by its current."""
+    await bank.set_all_off()
+    readings = await bank.read_powers()
+    if on := [str(channel) for channel, one in zip(output.channels or [0], readings, strict=True) if one.on]:
+        return "it is still on" + (f" at channel {', '.join(on)}" if output.channels else "")
+    is_load = output.kind == "load"
+    measured = [value for one in readings if (value := one.current if is_load else one.voltage) is not None]
+    most = max(measured, key=abs, default=None)
+    return _dying_away(most, _IDLE_AMPERES, "A") if is_load else _dying_away(most, idle_volts, "V")
+
+
+async def _relays_open(relays: Relays, output: Output) -> str | None:
+    await relays.set_relays((1 << len(output.channels)) - 1, False)
+    closed = [output.slots[place] for place in places((await relays.read_relays()).closed)]
+    return f"it is still closed at slot {some(closed)}" if closed else None
+
+
+def _off_order(rack: Rack) -> list[Output]:
+    """Loads, then supplies, and power_order in reverse. Relays follow their supply, so they open cold."""
+    stages = [one for one in list(rack.outputs.values())[::-1] if one.kind != "relays"]
+    stages.sort(key=lambda one: one.is_ordered or one.kind == "supply")
+    outputs = [one for stage in stages for one in (stage, *rack.boards_of(stage.name))]
+    return list({one.name: one for one in outputs}.values())
+
+
+def _title(output: Output) -> str:
+    return f"{output.name} {'open' if output.kind == 'relays' else 'off'}"
 
 
 async def _in_control(chamber: Chamber, setting: Callable[[], Awaitable[None]]) -> ChamberReading:
@@ -139,10 +164,13 @@ def _actions(bench: Bench) -> dict[str, Action]:
     actions: dict[str, Action] = {}
     if "table" in instruments:
         actions["table off"] = partial(_table_off, cast(Table, instruments["table"]))
-    for name in ("load", "supply"):
-        if name in instruments:
-            idle_volts = rig.spec.safe.voltage_below if name == "supply" else None
-            actions[f"{name} off"] = partial(_stage_off, cast(PowerStage, instruments[name]), idle_volts)
+    for output in _off_order(rig.rack):
+        instrument = instruments[output.name]
+        actions[_title(output)] = (
+            partial(_relays_open, cast(Relays, instrument), output)
+            if output.kind == "relays"
+            else partial(_output_off, as_bank(output, instrument), output, rig.spec.safe.voltage_below)
+        )
     if "chamber" in instruments:
         chamber, celsius = cast(Chamber, instruments["chamber"]), rig.safe_temperature
         if rig.chamber.humidity:
@@ -170,6 +198,26 @@ async def _attempt(action: Action, timeout_s: float) -> str | _Lingering | None:
         return repr(error)
 
 
+async def _in_turn(
+    bench: Bench, action: Action, after: Sequence[asyncio.Task[Any]], patience_s: float, delay_s: float
+) -> str | _Lingering | None:
+    """A rail waits for those that come after it in power_order, but not for ever."""
+    if after:
+        await bench.clock.join(after, patience_s)
+        await bench.clock.sleep(delay_s)
+    return await _attempt(action, bench.rig.spec.safe.timeout)
+
+
+def _turns(rack: Rack) -> Iterator[tuple[str, tuple[list[str], float, float]]]:
+    """For each rail's step: the steps to wait for, for how long at most, and the delay that follows."""
+    ordered = [one for one in rack.outputs.values() if one.is_ordered]
+    for index, output in enumerate(ordered[:-1]):
+        later = ordered[index + 1 :]
+        steps = [_title(one) for rail in later for one in (rail, *rack.boards_of(rail.name))]
+        patience_s = sum(PATIENCE_S + rail.delay_s for rail in later) - later[0].delay_s
+        yield _title(output), (steps, patience_s, later[0].delay_s)
+
+
 async def _await_effect(
     bench: Bench, action: Action, first: _Lingering, began: float, give_up: float
 ) -> str | None:
@@ -192,11 +240,14 @@ async def attempt_safe(bench: Bench, only: Collection[str] | None = None) -> lis
 
     What was confirmed while another step kept failing may since have been lost to a reboot.
     """
-    timeout_s, attempts, steps = bench.rig.spec.safe.timeout, {}, []
+    timeout_s, steps = bench.rig.spec.safe.timeout, []
+    attempts: dict[str, asyncio.Task[str | _Lingering | None]] = {}
     actions = {name: action for name, action in _actions(bench).items() if only is None or name in only}
-    began = bench.clock.now()
+    began, turns = bench.clock.now(), dict(_turns(bench.rig.rack))
     for name, action in actions.items():
-        attempts[name] = bench.clock.spawn(_attempt(action, timeout_s))
+        firsts, patience_s, delay_s = turns.get(name, ([], 0.0, 0.0))
+        after = [attempts[first] for first in firsts if first in attempts]
+        attempts[name] = bench.clock.spawn(_in_turn(bench, action, after, patience_s, delay_s))
         await bench.clock.join([attempts[name]], _HEAD_START_S)
     await bench.clock.join(list(attempts.values()))
     give_up = bench.clock.now() + timeout_s

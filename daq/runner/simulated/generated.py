@@ -9,12 +9,11 @@ from typing import Any
 from daq.errors import InputError
 from daq.profile import builtin
 from daq.profile.criteria import Criteria
-from daq.profile.matching import values_of
 from daq.profile.profile import Profile
 from daq.profile.program import Do
 from daq.profile.rig import Rig, load_rig, rig_from
 from daq.profile.simulation import SimulationSpec
-from daq.profile.steps import Modulation
+from daq.profile.steps import Modulation, values_of
 from daq.runner.simulated.healthy import healthy
 from daq.runner.simulated.rig_text import rig_text
 from drivers.settings.source import Source

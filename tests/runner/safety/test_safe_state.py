@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from daq.errors import InstrumentError
+from daq.profile.rack import Output, Rack
 from daq.profile.safety import SafeState
 from daq.result import not_safe
 from daq.runner.bench.connection import Bench
@@ -88,7 +89,10 @@ class Rig:
         safe = SafeState() if plain else SafeState(chamber="stop", outputs={"purge": True})
         outputs = () if plain else ("purge", "lamp")
         chamber = SimpleNamespace(humidity=not plain, product_control=not plain, outputs=outputs)
-        rig = SimpleNamespace(chamber=chamber, safe_temperature=25.0, spec=SimpleNamespace(safe=safe))
+        rack = Rack({name: Output(name, name) for name in ("supply", "load") if name in names})
+        rig = SimpleNamespace(
+            rack=rack, chamber=chamber, safe_temperature=25.0, spec=SimpleNamespace(safe=safe)
+        )
         clock = Clock()
         clock.now = lambda: self.time.now
         self.bench = Bench(rig, clock, self.instruments)
