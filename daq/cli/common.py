@@ -1,6 +1,7 @@
 """Options, output and exit statuses that the commands share."""
 
 import asyncio
+import gc
 import itertools
 import json
 import sys
@@ -57,6 +58,9 @@ def table(
 
 
 def run_async(work: Coroutine[Any, Any, Result]) -> Result:
+    if not gc.isenabled():
+        gc.freeze()  # so that no collection holds up the loop to look through every module
+        gc.enable()
     # Not Windows' own kind of loop, which no test has run on.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(work)

@@ -108,6 +108,8 @@ def main(arguments: list[str] | None = None) -> None:
                 arguments = sys.argv[1:]
                 gc.set_threshold(20_000)  # by default, a tenth of the time goes on looking for garbage
                 is_a_run = arguments[:1] in (["run"], ["resume"])
+                if is_a_run:
+                    gc.disable()  # until run_async: what is loaded by then is no garbage
                 interrupts.catch("SIGINT", "SIGBREAK", *(("SIGTERM", "SIGHUP") if is_a_run else ()))
             remove_earlier_results(arguments)
             for stream in (sys.stdout, sys.stderr):
