@@ -145,7 +145,10 @@ class CoffinManson:
         """The cycles of use that one cycle stands for, at the frequency of use."""
         return float(((high - low) / self.use_swing) ** self.exponent)
 
-    def frequency_factor(self, cycles_per_day: float) -> float:
+    def log_heat(self, high: Level) -> Level:
+        return 0.0
+
+    def frequency_factor(self, cycles_per_day: Level) -> Level:
         return 1.0
 
     def describe(self) -> str:
@@ -169,11 +172,13 @@ class NorrisLandzberg:
 
     def severity(self, low: float, high: float) -> float:
         """The cycles of use that one cycle stands for, at the frequency of use."""
-        heat = math.exp(self.activation_temperature * (_coldness(self.use_temperature) - _coldness(high)))
-        return float(((high - low) / self.use_swing) ** self.exponent * heat)
+        return float(((high - low) / self.use_swing) ** self.exponent * math.exp(self.log_heat(high)))
 
-    def frequency_factor(self, cycles_per_day: float) -> float:
-        return float((self.use_cycles_per_day / cycles_per_day) ** self.frequency_exponent)
+    def log_heat(self, high: Level) -> Level:
+        return self.activation_temperature * (_coldness(self.use_temperature) - _coldness(high))
+
+    def frequency_factor(self, cycles_per_day: Level) -> Level:
+        return (self.use_cycles_per_day / cycles_per_day) ** self.frequency_exponent
 
     def describe(self) -> str:
         return (
@@ -196,7 +201,7 @@ def steady_factor(model: RateModel, at: Stresses) -> float:
 
 def cycle_factor(model: CycleModel, low: float, high: float, cycles_per_day: float) -> float:
     """Cycles of use for each cycle between two temperatures."""
-    return model.severity(low, high) * model.frequency_factor(cycles_per_day)
+    return float(model.severity(low, high) * model.frequency_factor(cycles_per_day))
 
 
 def cycling_factor(model: CycleModel, low: float, high: float, cycles_per_day: float) -> float:

@@ -24,7 +24,7 @@ _PLAUSIBLE = {
     "vibration": (-1.0, 900.0),
     "voltage": (-1e6, 1e6),
 }
-_MAX_LOG_FACTOR = 300.0  # keeps every total a finite number
+MAX_LOG_FACTOR = 300.0  # keeps every total a finite number
 
 
 def _within_range(name: str, level: Level) -> Level:
@@ -46,7 +46,7 @@ def valid_readings(name: str, levels: Floats) -> Floats:
     return np.where((low < levels) & (levels < high), _within_range(name, levels), np.nan)
 
 
-def _mean_factor(model: RateModel, before: Stresses, after: Stresses) -> Level:
+def mean_factor(model: RateModel, before: Stresses, after: Stresses) -> Level:
     """The factor over the time between two samples."""
     # Voltage and vibration may have switched at any moment in between, so only the lower level is certain.
     for name in model.needs & {"vibration", "voltage"}:
@@ -55,7 +55,7 @@ def _mean_factor(model: RateModel, before: Stresses, after: Stresses) -> Level:
     first, second = model.log_factor(before), model.log_factor(after)
     # The logarithmic mean: on a ramp the factor grows exponentially, and a trapezoid would credit too much.
     rise = abs(second - first) + 1e-300
-    return np.exp(np.minimum(np.maximum(first, second), _MAX_LOG_FACTOR)) * -np.expm1(-rise) / rise
+    return np.exp(np.minimum(np.maximum(first, second), MAX_LOG_FACTOR)) * -np.expm1(-rise) / rise
 
 
 class _Steady(Saved):
@@ -70,14 +70,14 @@ class _Steady(Saved):
     def add(self, seconds: float, before: Stresses | None, after: Stresses) -> None:
         if before is not None:
             self.measured_s += seconds
-            self._equivalent_s += seconds * float(_mean_factor(self.model, before, after))
+            self._equivalent_s += seconds * float(mean_factor(self.model, before, after))
 
     def extend(self, measured_s: Floats, before: Stresses, after: Stresses) -> None:
         self.measured_s += float(measured_s.sum())
-        self._equivalent_s += float(np.nansum(measured_s * _mean_factor(self.model, before, after)))
+        self._equivalent_s += float(np.nansum(measured_s * mean_factor(self.model, before, after)))
 
     def figures(self, now: Stresses | None) -> Json:
-        factor = None if now is None else math.exp(min(self.model.log_factor(now), _MAX_LOG_FACTOR))
+        factor = None if now is None else math.exp(min(self.model.log_factor(now), MAX_LOG_FACTOR))
         return {"equivalent_hours": self._equivalent_s / 3600, "acceleration_factor_now": factor}
 
 

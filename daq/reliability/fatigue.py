@@ -20,8 +20,20 @@ from daq.saved import Json, Saved
 _LAYER_EDGES_K = (8.0, 16.0, 32.0, 64.0)
 _TIE_K = 1e-9  # rounding must not decide which sample passes an edge
 _LONGEST_SWING_S = 12 * 3600.0  # a weekend between two screens is not a slow cycle
-_DAY_S = 86400.0
+DAY_S = 86400.0
 _BLOCK = 32  # samples that are passed over at once where no swing can begin
+
+
+def layer_edges(model: CycleModel) -> list[float]:
+    return [0.0, *(edge for edge in _LAYER_EDGES_K if edge > model.gate), math.inf]
+
+
+def gate_of(model: CycleModel, floor: float) -> float:
+    return floor + _TIE_K if floor else model.gate
+
+
+def longest_swing_s(model: CycleModel) -> float:
+    return max(_LONGEST_SWING_S, DAY_S / model.use_cycles_per_day)
 
 
 @dataclass
@@ -67,7 +79,7 @@ class _Account(NamedTuple):
 def _priced(model: CycleModel, account: _Account, damage: float, period_s: float) -> _Account:
     """The account, brought up to `damage` by cycles of this period."""
     more = damage - account.damage
-    factor = model.frequency_factor(_DAY_S / period_s if period_s else math.inf)
+    factor = model.frequency_factor(DAY_S / period_s if period_s else math.inf)
     return _Account(damage, account.use_cycles + more * factor, account.damage_seconds + more * period_s)
 
 
@@ -88,8 +100,8 @@ class _Layer(Saved):
 
     def __init__(self, model: CycleModel, floor: float, ceiling: float) -> None:
         self._model, self._floor, self._ceiling = model, floor, ceiling
-        self.limit_s = max(_LONGEST_SWING_S, _DAY_S / model.use_cycles_per_day)
-        self.rainflow = Rainflow(floor + _TIE_K if floor else model.gate, self._count)
+        self.limit_s = longest_swing_s(model)
+        self.rainflow = Rainflow(gate_of(model, floor), self._count)
         self._open_damage: list[float] = []  # of each range between two open reversals
 
     def _damage(self, low: float, high: float) -> float:
@@ -152,8 +164,7 @@ class Fatigue(Saved):
 
     def __init__(self, model: CycleModel) -> None:
         self.model = model
-        edges = [0.0, *(edge for edge in _LAYER_EDGES_K if edge > model.gate), math.inf]
-        self._layers = [_Layer(model, floor, ceiling) for floor, ceiling in pairwise(edges)]
+        self._layers = [_Layer(model, floor, ceiling) for floor, ceiling in pairwise(layer_edges(model))]
 
     def add(self, seconds: float, before: Stresses | None, after: Stresses) -> None:
         if before is not None:
@@ -192,7 +203,7 @@ class Fatigue(Saved):
             "equivalent_hours": hours,
             "acceleration_factor_now": None if now is None else factor,
             "thermal_cycles": finest.closed.cycles + sum(c.repeats for c in finest.rainflow.open_cycles()),
-            "cycles_per_day": total.damage / total.damage_seconds * _DAY_S if total.damage_seconds else None,
+            "cycles_per_day": total.damage / total.damage_seconds * DAY_S if total.damage_seconds else None,
         }
 
     def _restore(self, state: Json) -> None:

@@ -38,6 +38,11 @@ class GradualWatch(Saved):
         return bool(self._trial or self._astray)
 
     @property
+    def at_rest(self) -> Reading | None:
+        """The reading that was believed last, if nothing has come since that waits or is in doubt."""
+        return None if self._moved or self.is_in_doubt else self._believed
+
+    @property
     def _before(self) -> Reading | None:
         return self._moved[-1] if self._moved else self._believed
 
