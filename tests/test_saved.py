@@ -9,6 +9,8 @@ from daq.measure.stillness import Stillness
 from daq.reliability import Arrhenius, CoffinManson, Exposure, Stresses
 from daq.reliability.reach.bounds import Reach
 from daq.reliability.reach.sieve import Sieve
+from daq.reliability.steady_levels import SteadyLevels
+from daq.reliability.unit_exposure import UnitExposure
 from daq.saved import Saved
 from drivers.roles import Quality, Readings
 from tests.control.test_stepper import Ideal
@@ -56,7 +58,26 @@ def stillnesses():
     return used, new
 
 
-USED_AND_NEW = (judges, steppers, exposures, sieves, stillnesses)
+def unit_exposures():
+    models = {"heat": Arrhenius(45.0), "solder": CoffinManson(use_swing=20.0, use_cycles_per_day=4.0)}
+    used = UnitExposure(models, 2)
+    for row, celsius in enumerate([-10.0, 80, -10, 80, 0, 60, 20]):
+        used.add(1800.0 * row, Stresses(np.array([celsius, celsius / 2])), np.ones(2, np.bool_))
+    return used, UnitExposure(models, 2)
+
+
+def turns():
+    return [one.cycles["solder"].turns for one in unit_exposures()]
+
+
+def levels():
+    used, new = (SteadyLevels(2, 3.0, 0.0) for _ in range(2))
+    for celsius in (25.0, 85.0, 85.0):
+        used.add(60.0, np.array([celsius, 30.0]), np.ones(2, np.bool_))
+    return used, new
+
+
+USED_AND_NEW = (judges, steppers, exposures, sieves, stillnesses, unit_exposures, turns, levels)
 
 
 def contents(value, met):

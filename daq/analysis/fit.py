@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daq.analysis.answer import Answer, plots
-from daq.analysis.fit_inputs import read_steps, split_by_kind, split_by_mode, with_modes
+from daq.analysis.fit_inputs import read_steps, split_by_kind, split_by_mode, with_modes, without_unstressed
 from daq.analysis.quantities import read_amount
 from daq.analysis.requests import FitRequest, flag
 from daq.analysis.sources import Source, choice_of, from_file, from_store
@@ -69,7 +69,8 @@ def _source(request: FitRequest) -> Source:
     choice = choice_of(request) | {"station": request.station, "runs": request.run or None}
     choice["simulated"] = request.simulated or None
     if request.file is None:
-        return from_store(request.data, choice, request.kind, against_stress=bool(request.stress))
+        source = from_store(request.data, choice, request.kind, against_stress=bool(request.stress))
+        return without_unstressed(source, request.stress)
     if any(choice.values()) or request.kind:
         raise InputError("give a FILE or choose stored runs, not both")
     return from_file(request.file, replace(request.file_options, stresses=(*request.stress, "sites")))

@@ -1,6 +1,6 @@
 """What only a fit needs of its data: the steps of a step-stress test, and failures by mode or kind."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -80,6 +80,21 @@ def with_modes(source: Source, chosen: Sequence[str], excluded: Sequence[str]) -
     others = ", ".join(mode or "no mode" for mode in sorted(set(source.data.modes).difference(kept)))
     note = f"Counted as survivors: {counted(source.data.failures - data.failures, 'failure')} ({others})."
     return replace(source, data=data, notes=[*source.notes, note] if others else source.notes)
+
+
+def without_unstressed(source: Source, stresses: Iterable[str]) -> Source:
+    """A unit that was dead from the start, like one that tripped its channel, has no stress of its own."""
+    data = source.data
+    unstressed = np.zeros(len(data), np.bool_)
+    for name in data.stresses.keys() & set(stresses):
+        levels = data.stresses[name]
+        unstressed |= np.isnan(levels) | ((levels == 0) & (name == "voltage"))
+    dead = unstressed & data.failed & (data.last_good == 0)
+    if not dead.any() or (unstressed != dead).any() or dead.all():
+        return source
+    note = f"Left out: {counted(int(dead.sum()), 'unit')} that never worked, and had no steady stress."
+    kinds = None if source.kinds is None else source.kinds[~dead]
+    return replace(source, data=data.select(~dead), kinds=kinds, notes=[*source.notes, note])
 
 
 def split_by_mode(data: LifeData) -> dict[str, LifeData]:

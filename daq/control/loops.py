@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from daq.control.place import Place
-from daq.control.stop_rules import Outlook, Progress, Watch, outlook
+from daq.control.stop_rules import Outlook, Progress, Watch, leave_behind, outlook
 from daq.profile.program import Ask, Do, Instruction, LevelEnd, Loop, PassEnd, Recovery
 from daq.profile.steps import Until
 from daq.records import Event
@@ -80,6 +80,8 @@ class Loops:
         found = outlook(until, watch, self._progress)
         if not (found.met or at_most):
             return None
+        if found.rule == "equivalent" or not found.met:
+            leave_behind(name, until, watch, self._progress)
         stop = {"name": name, "rule": found.rule, "met": found.met, "note": found.note}
         place.stops = [*place.stops, stop][-_MOST_STOPS:]
         how = "ends by its rule" if found.met else "ran to its maximum without meeting its rule"

@@ -1,6 +1,6 @@
 """The outcome that follows from how a run ended and from its units' verdicts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from daq.control.limit_search import LimitSearch
@@ -10,10 +10,14 @@ from daq.result import Ending
 from daq.words import counted
 
 
-def final_units(units: Sequence[UnitResult], skipped: Sequence[str], limits: LimitSearch) -> list[UnitResult]:
-    """A unit has passed the profile only if it had all of it."""
+def final_units(
+    units: Sequence[UnitResult], skipped: Sequence[str], limits: LimitSearch, doubts: Mapping[int, str]
+) -> list[UnitResult]:
+    """A unit has passed the profile only if it had all of it. `doubts` are of its stress, by its place."""
     final = []
-    for unit in units:
+    for position, unit in enumerate(units):
+        if position in doubts and unit.verdict == "pass":
+            unit = replace(unit, verdict="incomplete", reason=doubts[position])
         if skipped and unit.verdict == "pass":
             unit = replace(unit, verdict="incomplete", reason=f"the profile was cut short: {skipped[0]}")
         found = limits.of_slot(unit.slot)

@@ -3,14 +3,30 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from daq.measure.arrays import Floats, Mask
 from daq.profile.profile import TEST_TIME
 from daq.profile.steps import Until
 from daq.reliability.hazard import HazardEstimate
 from daq.words import counted, span
 
 COUNTING_RULES = ("failures", "destroyed")
+# A rule stops waiting for a unit that has missed this share of the time in which others earned.
+_MISSED_SHARE, _MISSED_SHARE_IF_EARNING = 0.1, 0.5
+_LEAST_MISSED_S = 60.0
+_NOTHING = 1e-9  # of what is wanted
+
+
+class Earned(NamedTuple):
+    """Each unit's own, by one model."""
+
+    hours: Floats
+    measured_s: Floats
+    earning: Mask  # at the newest sample
+    surviving: Mask
 
 
 class Progress(Protocol):
@@ -30,6 +46,11 @@ class Progress(Protocol):
 
     def equivalent_hours(self, model: str) -> float: ...
 
+    def earned(self, model: str) -> Earned | None:
+        """None where every unit has the run's hours."""
+
+    def go_on_without(self, unit: int, why: str) -> None: ...
+
     def acceleration(self, model: str) -> float: ...
 
     def hazard(self) -> HazardEstimate | None: ...
@@ -45,11 +66,16 @@ class Watch:
     failures: int = 0
     destroyed: int = 0
     clean_s: float = 0.0  # since the last failure, and only while another would have been seen
+    own_before_h: Floats | None = None
+    measured_before_s: Floats | None = None
 
     @classmethod
     def begin(cls, until: Until | None, progress: Progress) -> "Watch":
         model = until.model if until else None
-        return cls(progress.failures(), progress.equivalent_hours(model) if model else 0.0)
+        watch = cls(progress.failures(), progress.equivalent_hours(model) if model else 0.0)
+        if model and (own := progress.earned(model)):
+            watch.own_before_h, watch.measured_before_s = own.hours, own.measured_s
+        return watch
 
     def advance(self, seconds: float, until: Until | None, progress: Progress, *, tested: bool) -> None:
         """`tested`: a functional test will look at the units before the rule is next asked."""
@@ -101,12 +127,48 @@ def outlook(until: Until, watch: Watch, progress: Progress) -> Outlook:
     return best
 
 
+def _race(wanted_h: float, model: str, watch: Watch, progress: Progress) -> tuple[Floats, Mask, Mask] | None:
+    """Each unit's hours since the rule began, the survivors that it waits for, and the other survivors."""
+    own = progress.earned(model)
+    if own is None or watch.own_before_h is None or watch.measured_before_s is None:
+        return None
+    earned_h, measured_s = own.hours - watch.own_before_h, own.measured_s - watch.measured_before_s
+    most_s = measured_s.max(where=own.surviving, initial=0.0)
+    bearable_s = np.where(own.earning, _MISSED_SHARE_IF_EARNING, _MISSED_SHARE) * most_s
+    is_stuck = most_s - measured_s > np.maximum(bearable_s, _LEAST_MISSED_S)
+    if earned_h.max(where=own.surviving, initial=0.0) >= wanted_h:
+        is_stuck |= earned_h < _NOTHING * wanted_h
+    left_out = own.surviving & is_stuck & (earned_h < wanted_h)
+    return earned_h, own.surviving & ~left_out, left_out
+
+
+def leave_behind(name: str, until: Until, watch: Watch, progress: Progress) -> None:
+    """As a dwell or a repeat ends: a unit that its rule did not wait for has not had its stress."""
+    if not (until.equivalent and until.model):
+        return
+    if race := _race(wanted_h := until.equivalent / 3600, until.model, watch, progress):
+        earned_h, _, left_out = race
+        for unit in np.flatnonzero(left_out).tolist():
+            earned = f"{earned_h[unit]:.1f} of the {wanted_h:g} equivalent hours by {until.model}"
+            progress.go_on_without(unit, f"it is shown to have had only {earned} that {name} asks for")
+
+
 def _equivalent(wanted_h: float, model: str, watch: Watch, progress: Progress) -> Outlook:
-    earned_h = progress.equivalent_hours(model) - watch.equivalent_before_h
+    if race := _race(wanted_h, model, watch, progress):
+        own_h, awaited, _ = race
+        earned_h, whose = (
+            float(own_h[awaited].min() if awaited.any() else own_h.max()),
+            ", for the slowest unit",
+        )
+    else:
+        earned_h, whose = progress.equivalent_hours(model) - watch.equivalent_before_h, ""
     left_h = max(wanted_h - earned_h, 0.0)
     to_go_s = left_h / earned_h * watch.seconds if earned_h > 0 else math.inf
     return Outlook(
-        "equivalent", left_h == 0, to_go_s, f"{earned_h:.1f} of {wanted_h:g} equivalent hours by {model}"
+        "equivalent",
+        left_h == 0,
+        to_go_s,
+        f"{earned_h:.1f} of {wanted_h:g} equivalent hours by {model}{whose}",
     )
 
 
@@ -116,6 +178,8 @@ def _hazard_slope(threshold: float, time_base: str, progress: Progress) -> Outlo
     hazard = progress.hazard()
     if hazard is None or not hazard.fitted or not on_test_hours:
         note = "too few failures to show that the screen is removing early failures"
+        if hazard and hazard.is_mixed:
+            note = "the units are at different stresses, so they have no one hazard"
         return Outlook("hazard_slope", False, math.inf, note, on_test_hours)
     reached_h = hazard.hours_to_slope(on_test_hours) if hazard.falling else None
     if reached_h is None:

@@ -91,6 +91,16 @@ class Judge(Saved):
         """Neither failed nor withdrawn."""
         return ~self._out
 
+    @property
+    def seems_bad(self) -> Mask:
+        """Failed, or in a streak of bad readings at whose first its failure would be dated."""
+        streaks = (self._units_with(one, one.streak > 0) for one in self._tallies() if one.consecutive > 1)
+        return np.asarray(np.logical_or.reduce([self._failed, *streaks]))
+
+    @property
+    def on_test(self) -> Mask:
+        return (self._born_s < np.inf) & ~(self._out | self._idle(self.regime)) & self.regime.on_test
+
     # What it is told
 
     def follow(self, regime: Regime, at_s: float, seen: Conditions | None = None) -> None:

@@ -1,14 +1,18 @@
 """A run's conditions, sifted by what its rig could reach and what its profile asked for."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from daq.errors import InputError
 from daq.profile.profile import ProfileSpec
 from daq.profile.program import written_steps
-from daq.profile.rig import RigSpec, rig_spec
+from daq.profile.rig import Rig, RigSpec, rig_spec
 from daq.profile.steps import Step, values_of
 from daq.records import Conditions, RunHeader
 from daq.reliability.acceleration import Stresses
+from daq.reliability.life_data import Floats
 from daq.reliability.reach.bounds import PROOF_S, Reach, if_followed, reach_within
 from daq.reliability.reach.sieve import Sample, Sieve
 from daq.saved import Saved
@@ -78,10 +82,48 @@ class RunSieve(Saved):
         is_outage = stresses == Stresses()
         return decided + self.close() if is_outage else decided
 
+    @property
+    def waiting(self) -> int:
+        return self._sieve.waiting
+
     def close(self) -> list[Sample]:
         return self._sieve.gap()
 
     def sudden(self, time_s: float, seconds: float, before: Conditions, seen: Conditions) -> list[str]:
         return self._sieve.sudden(
             seconds, self._stresses(before), self._stresses(seen), self._asked(time_s, seen)
+        )
+
+
+class UnitReach:
+    """The same for each unit's own readings."""
+
+    def __init__(self, profile: ProfileSpec, rig: Rig, slots: Sequence[str]) -> None:
+        reach = reach_of(rig.spec, at_product=True)
+        self.temperature = reach.temperature
+        asked = dict.fromkeys((supply.name for supply in rig.rack.supplies), 0.0)
+        for _, step in written_steps(profile.steps):
+            for setting, value in step.settings().items() if isinstance(step, Step) else ():
+                key, _, name = setting.partition(":")
+                if key == "voltage" and (name := name or rig.rack.plain_supply or "") in asked:
+                    asked[name] = max(asked[name], *values_of(value))
+        most = [
+            max((asked[one.name] for one in rig.rack.supplies if one.feeds(slot)), default=0.0)
+            for slot in slots
+        ]
+        self.highest_v = np.minimum(reach.voltage.top(np.array(most)), reach.voltage.high)
+        self._load_a, self._volts, self._driven_s = 0.0, np.zeros(len(slots)), -PROOF_S
+
+    def asked(self, time_s: float, seen: Conditions, celsius: Floats, volts: Floats | None) -> Floats | float:
+        """The temperature that each should be heading for. NaN: not known."""
+        load_a, own_v = seen.load_a or 0.0, np.fmax((seen.voltage_v or 0.0) if volts is None else volts, 0.0)
+        if abs(load_a - self._load_a) >= _LOAD_STEP_A or (abs(own_v - self._volts) >= _LOAD_STEP_A).any():
+            self._load_a, self._volts, self._driven_s = load_a, own_v, time_s
+        if seen.setpoint_c is None:
+            return math.nan
+        heats_itself = time_s - self._driven_s < PROOF_S
+        return (
+            np.asarray(if_followed(self.temperature, celsius, seen.setpoint_c))
+            if heats_itself
+            else seen.setpoint_c
         )

@@ -44,6 +44,7 @@ class HazardEstimate:
     shape_upper: float | None = None
     scale_h: float | None = None
     statement: str = ""
+    is_mixed: bool = False  # its units are at different stresses, so there is none
 
     @property
     def falling(self) -> bool:
@@ -57,7 +58,8 @@ class HazardEstimate:
         return time_to_slope(self.shape, math.log(self.scale_h), threshold)
 
     def to_json(self) -> dict[str, Any]:
-        return {"model": "weibull", **asdict(self), "falling": self.falling}
+        figures = {key: value for key, value in asdict(self).items() if key != "is_mixed"}
+        return {"model": "weibull", **figures, "falling": self.falling}
 
 
 def estimate_hazard(

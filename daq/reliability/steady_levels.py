@@ -6,9 +6,6 @@ from numpy.typing import NDArray
 from daq.reliability.life_data import Floats
 from daq.saved import Saved
 
-# Levels within this much of a band differ only by the noise of their readings.
-_ALIKE = 0.1
-
 
 class SteadyLevels(Saved):
     """For each unit, the level that has lasted longest and the newest other one, with the time at each."""
@@ -25,14 +22,11 @@ class SteadyLevels(Saved):
         self._level, self._rival = np.full((2, units), np.nan)
         self._lasted_s, self._rival_s, self._total_s = np.zeros((3, units))
 
-    def _band(self, level: Floats) -> Floats:
-        return np.fmax(self._share * abs(level), self._width)
-
     def add(self, seconds: float, readings: Floats, counts: NDArray[np.bool_]) -> None:
         """`counts` has the units that have spent this time at a valid reading."""
         if seconds <= 0:
             return
-        spent_s, band = seconds * counts, self._band(readings)
+        spent_s, band = seconds * counts, np.fmax(self._share * abs(readings), self._width)
         self._total_s += spent_s
         near = counts & (abs(readings - self._level) <= band)
         _blend(self._level, self._lasted_s, readings, seconds, near)
@@ -50,14 +44,6 @@ class SteadyLevels(Saved):
         levels = np.where(self._lasted_s >= share * self._total_s, self._level, np.nan)
         if self._share:  # a supply that was off reads as noise about zero
             levels[abs(levels) <= self._width] = 0.0
-        # A fit tells its groups by their levels, so units that had the same must not differ by noise.
-        order = np.argsort(levels)[: np.count_nonzero(~np.isnan(levels))]
-        rising, start = levels[order], 0
-        ends = np.searchsorted(rising, rising + _ALIKE * self._band(rising), "right").tolist()
-        while start < len(rising):
-            alike, start = order[start : ends[start]], ends[start]
-            if len(alike) > 1:
-                levels[alike] = np.average(levels[alike], weights=self._lasted_s[alike])
         return levels
 
 

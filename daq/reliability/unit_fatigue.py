@@ -68,7 +68,9 @@ class UnitFatigue(Saved):
         if len(lanes := np.flatnonzero(falls | rises)):
             self._turn(lanes, np.where(falls[lanes], self._high[lanes], self._low[lanes]))
             direction[lanes] = np.where(falls[lanes], -1, 1)
-            self._low[lanes] = self._high[lanes] = now[lanes]
+            # The end that a swing leads away from is of no more use, and takes no room when it is saved.
+            self._low[lanes] = np.where(falls[lanes], now[lanes], -np.inf)
+            self._high[lanes] = np.where(falls[lanes], np.inf, now[lanes])
             self.has_turned = True
 
     def hours(self) -> Floats:

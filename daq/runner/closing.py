@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from daq.control.outcome import final_units, outcome_of, proof_of_screen
 from daq.errors import StationError
-from daq.records import Event, Json, Snapshot
+from daq.records import Event, Json, Snapshot, UnitResult
 from daq.result import Result, not_safe
 from daq.runner.run import Run
 from daq.runner.safety.safe_state import SafeStep, make_safe, unsafe
@@ -76,6 +76,13 @@ def _ticks(run: Run) -> Json:
     return {"missed": run.missed_ticks, "late_ms_99": late_ms_99}
 
 
+def _units(run: Run, *, is_complete: bool) -> list[UnitResult]:
+    judged, exposure = run.progress.judge.results(is_complete), run.progress.exposure
+    units = final_units(judged, run.tally.skipped, run.stepper.place.limits, exposure.doubts())
+    figures = exposure.figures()
+    return [figures.onto(unit, position) for position, unit in enumerate(units)]
+
+
 async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Result:
     journal, progress, ending = run.journal, run.progress, run.ending
     assert ending is not None
@@ -87,11 +94,9 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
                 "safe", f"the rig is safe: {', '.join(names) or 'it has no outputs'}", data={"steps": names}
             )
         )
-    units = final_units(
-        progress.judge.results(ending.by == "completion"), run.tally.skipped, run.stepper.place.limits
-    )
-    outcome, reason = outcome_of(ending, units, run.tally.skipped, is_safe=not failed)
     progress.exposure.close()
+    units = _units(run, is_complete=ending.by == "completion")
+    outcome, reason = outcome_of(ending, units, run.tally.skipped, is_safe=not failed)
     exposure, hazard = progress.exposure.summary(), progress.refit(duration_s)
     hours, is_proof = exposure["equivalent_hours"], run.profile.proof > 1
     result = Result(

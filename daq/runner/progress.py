@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from daq.control.stop_rules import Earned
 from daq.measure import Judge
 from daq.measure.clocks import Regime
 from daq.measure.judge import Judgement
 from daq.measure.stillness import STUCK
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
-from daq.records import Conditions, Event, Json, Record, Scan
+from daq.records import Conditions, Event, Json, Record, Scan, Snapshot
 from daq.reliability.hazard import HazardEstimate
 from daq.runner.earlier_runs import Earlier
 from daq.runner.journal import Journal
 from daq.runner.live_exposure import LiveExposure
-from daq.runner.live_hazard import LiveHazard
+from daq.runner.mixed_hazard import MixedHazard
 from daq.unit_clocks import STATE_NAME
 
 # A large judge's state outweighs a scan. Resume replays the scans since it was last saved.
@@ -30,12 +31,12 @@ class RunProgress:
         journal: Journal,
     ) -> None:
         self.judge = Judge(rig.groups, profile.spec.measure, units)
-        self.exposure = LiveExposure(profile, rig, journal)
+        self.exposure = LiveExposure(profile, rig, journal, list(units), self.judge)
         self.units, self.pasts = units, history.pasts
-        self._live_hazard = LiveHazard(profile, self.judge, list(units), history.lives)
+        self._live_hazard = MixedHazard(profile, rig.rack, self.judge, list(units), history.lives)
         self._journal = journal
         self.has_news = True  # something was judged since the last refit
-        self._clocks_moved = True
+        self._clocks_moved = self._figures_moved = True
         self._unsaved_scans = _SCANS_BETWEEN_SAVES
         self._hazard: HazardEstimate | None = None
 
@@ -66,9 +67,18 @@ class RunProgress:
         self.has_news, self._clocks_moved, self._hazard = True, True, None
         self._journal.add(*judgement.events)
         self._journal.update_units(judgement.changed)
+        self.exposure.notice_failures()
+        self._figures_moved |= bool(judgement.changed)
+
+    def publish_exposure(self) -> None:
+        """The units' own figures are stored with it."""
+        self._journal.add(Snapshot("exposure", self.exposure.summary()))
+        self._figures_moved = True
 
     def save(self, *, whole: bool = False) -> None:
         """With every commit, so that the store's record of each unit is never behind its readings."""
+        self.exposure.save(figures=self._figures_moved or whole)
+        self._figures_moved = False
         if self._clocks_moved or whole:
             self._clocks_moved = False
             self._journal.save(STATE_NAME, self.judge.clocks().to_json())
@@ -76,9 +86,9 @@ class RunProgress:
             self._unsaved_scans = 0
             self._journal.save("judge", {"seq": self._journal.seq, "state": self.judge.state()})
 
-    def restore(self, saved: Json | None, scans: Iterable[Record]) -> None:
-        """`scans` came after the saved state. Their events and failures were stored with them."""
-        if saved:
+    def restore(self, states: Json, scans: Iterable[Record]) -> None:
+        """`scans` came after the judge was saved. Their events and failures were stored with them."""
+        if saved := states.get("judge"):
             self.judge.restore(saved["state"])
         # Release 1.0 saved no regime: all its time was on test, and only its scans tell when limits applied.
         is_first_format = not saved or saved["state"]["version"] == 1
@@ -91,14 +101,15 @@ class RunProgress:
             self.judge.judge(scan, record.elapsed_s)
             if is_first_format:
                 self.judge.follow(untold._replace(judging=scan.judged), scan.started_s)
+        self.exposure.resume(states)
         self._clocks_moved, self._unsaved_scans = True, _SCANS_BETWEEN_SAVES
 
     def refit(self, elapsed_s: float) -> Json | None:
         """The hazard as published. None for a run with no units."""
         if not self.units:
             return None
-        self.has_news, self._hazard = False, self._live_hazard.fit(elapsed_s)
-        return self._live_hazard.published(self._hazard)
+        self.has_news, self._hazard = False, self._live_hazard.fit(elapsed_s, self.exposure.spread_k)
+        return self._live_hazard.published(self._hazard, elapsed_s, self.exposure.spread_k)
 
     def failures(self) -> int:
         return self.judge.failed_count
@@ -121,10 +132,16 @@ class RunProgress:
     def equivalent_hours(self, model: str) -> float:
         return float(self.exposure.summary()["equivalent_hours"][model] or 0.0)
 
+    def earned(self, model: str) -> Earned | None:
+        return self.exposure.earned(model)
+
+    def go_on_without(self, unit: int, why: str) -> None:
+        self.exposure.go_on_without(unit, why)
+
     def acceleration(self, model: str) -> float:
         return float(self.exposure.summary()["acceleration_factor"][model] or 0.0)
 
     def hazard(self) -> HazardEstimate | None:
         """For Fu's rule, which must not be met on a fit from before the newest scan."""
-        self._hazard = self._hazard or self._live_hazard.fit(self._journal.elapsed())
+        self._hazard = self._hazard or self._live_hazard.fit(self._journal.elapsed(), self.exposure.spread_k)
         return self._hazard

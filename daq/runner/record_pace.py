@@ -108,7 +108,7 @@ class RecordPace:
     def estimates(self) -> None:
         now, progress = self._journal.elapsed(), self._progress
         if self._is_due("exposure", now):
-            self._journal.add(Snapshot("exposure", progress.exposure.summary()))
+            progress.publish_exposure()
         if (progress.has_news and self._is_due("hazard", now)) or progress.failures() != self._failures:
             self._failures = progress.failures()
             if hazard := progress.refit(now):

@@ -216,7 +216,7 @@ class Run:
             self.plant.remember(self._saved.disturbed)
             if self._loop:
                 self._loop.offset = self._saved.air_offset
-        self.progress.restore(state.get("judge"), later_scans)
+        self.progress.restore(state, later_scans)
         self.slots.resume()
         self._note_outage(outage_s, "resumed")
 

@@ -1,27 +1,36 @@
-"""Reads the clocks of runs' surviving units."""
+"""Reads the clocks of runs' surviving units, and every unit's own figures."""
 
 import json
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 import sqlalchemy as sa
 
-from daq.records import Scan
+from daq import unit_figures
+from daq.records import Json, Scan
 from daq.store import codec, streams
 from daq.store.catalog import Condition
 from daq.store.database import Database
 from daq.store.tables import HEADER, RUN, SCAN, STATE, UNIT
 from daq.unit_clocks import STATE_NAME, Times, UnitClocks
+from daq.unit_figures import UnitFigures
 
 _SCANS_LOOKED_BACK = 20
 
 
 def kept_clocks(database: Database, where: Sequence[Condition]) -> dict[int, UnitClocks]:
     """By the run's key. Release 1.0 kept none."""
-    query = (
-        sa.select(STATE.c.run, STATE.c.data).join_from(RUN, STATE).where(STATE.c.name == STATE_NAME, *where)
-    )
-    return {key: UnitClocks.from_json(json.loads(data)) for key, data in database.tuples(query)}
+    return {key: UnitClocks.from_json(data) for key, data in _kept(database, STATE_NAME, where)}
+
+
+def kept_figures(database: Database, where: Sequence[Condition]) -> dict[int, UnitFigures]:
+    """Likewise."""
+    return {key: UnitFigures.from_json(data) for key, data in _kept(database, unit_figures.STATE_NAME, where)}
+
+
+def _kept(database: Database, name: str, where: Sequence[Condition]) -> Iterator[tuple[int, Json]]:
+    query = sa.select(STATE.c.run, STATE.c.data).join_from(RUN, STATE).where(STATE.c.name == name, *where)
+    return ((key, json.loads(data)) for key, data in database.tuples(query))
 
 
 def unkept_clocks(

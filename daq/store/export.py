@@ -112,14 +112,14 @@ def events(store: Store, run: StoredRun) -> Rows:
 
 def life(store: Store, run: StoredRun) -> Rows:
     lives = store.run_lives(runs=[run.id])
-    stresses = lives[0].stresses if lives else {}
+    stresses = dict.fromkeys(name for life in lives for name in life.stresses)
     points = ["sites", "kind"] if any(life.is_test_point for life in lives) else []
     names = [*points, "excluded", "serial", "slot", "run"]
     yield ("time", "status", "last_good", "mode", *stresses, *names, "clock", "watched_h", _LAST_COLUMN)
     for life in lives:
         lived = (life.time_h, "failed" if life.failed else "survived", life.last_good_h, life.mode)
         about = [*(getattr(life, name) for name in names), "elapsed" if life.is_elapsed else "on test"]
-        yield (*lived, *stresses.values(), *about, life.watched_h, run.simulated)
+        yield (*lived, *map(life.stresses.get, stresses), *about, life.watched_h, run.simulated)
 
 
 _FILES: dict[str, Callable[[Store, StoredRun], Rows | Iterator[str]]] = {

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from daq.attempts import Past, Place
 from daq.records import Json
 from daq.store.catalog import Condition, among
-from daq.store.clocks import kept_clocks, unkept_clocks
+from daq.store.clocks import kept_clocks, kept_figures, unkept_clocks
 from daq.store.database import Database
 from daq.store.pooling import Life
 from daq.store.remarks import annotated_units
@@ -19,6 +19,7 @@ from daq.store.results import StoredRun
 from daq.store.stresses import SAMPLE_SQL, constant_stresses
 from daq.store.tables import RUN, UNIT
 from daq.unit_clocks import EARLIEST_S, UnitClocks
+from daq.unit_figures import UnitFigures
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def lives(database: Database, where: Sequence[Condition], kind: str | None = Non
     known = {key: (run_id, _stresses(database, key, stored)) for key, run_id, stored in runs}
     kept = kept_clocks(database, where)  # before the units, so that it is never newer than a failure
     clocks = kept | unkept_clocks(database, where, kept)
+    figures, alike = kept_figures(database, where), UnitFigures()
     names = ("run", "position", "slot", "serial", "kind", "sites", "last_good_s", "failed_s", "details")
     query = annotated_units(*UNIT.c[names]).where(*where)
     if kind is not None:
@@ -84,7 +86,7 @@ def lives(database: Database, where: Sequence[Condition], kind: str | None = Non
                 last_good_h=hours.good if failed and hours.good < hours.failed else None,
                 mode=(row["mechanism"] or "") if failed else "",
                 excluded=row["why"] if excluded else "",
-                stresses=known[key][1],
+                stresses=figures.get(key, alike).stresses_of(row["position"], known[key][1]),
                 watched_h=hours.watched,
                 is_elapsed=hours.are_elapsed,
             )

@@ -22,7 +22,7 @@ from daq.records import Body, Json, Record, RunHeader, Snapshot, UnitResult
 from daq.store import codec, life, remarks, series, streams, unsaved
 from daq.store.catalog import READ_ONLY, Choice, Condition, among, new_run_id, next_revision, unit_rows
 from daq.store.central import open_central
-from daq.store.clocks import kept_clocks
+from daq.store.clocks import kept_clocks, kept_figures
 from daq.store.database import WAL_LIMIT_BYTES, Database, open_folder
 from daq.store.life import RunYield
 from daq.store.locks import RESERVE_BYTES, RunLock
@@ -137,10 +137,12 @@ class Store(remarks.Remarks, series.Series):
     def _units(self, where: Condition, limit: int | None = None) -> list[tuple[int, UnitResult]]:
         query = sa.select(UNIT, RUN.c.outcome).join_from(UNIT, RUN).where(where)
         rows = self.database.rows(query.order_by(*self.newest_first, UNIT.c.position).limit(limit))
-        clocks = kept_clocks(self.database, [RUN.c.key.in_({row["run"] for row in rows})])
+        of_these = [RUN.c.key.in_({row["run"] for row in rows})]
+        clocks, figures = kept_clocks(self.database, of_these), kept_figures(self.database, of_these)
         found = []
         for row in rows:
             unit, key = codec.unit_from(row, finished=row["outcome"] is not None), row["run"]
+            unit = figures[key].onto(unit, row["position"]) if key in figures else unit
             found.append((key, clocks[key].onto(unit, row["position"]) if key in clocks else unit))
         return found
 

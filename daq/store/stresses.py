@@ -8,7 +8,7 @@ import numpy as np
 # A test ramps in and out, so "constant" means within a band of the median for this share of the time.
 STEADY_SHARE = 0.9
 # The band: the larger of a width and a share of the median.
-_BANDS = {"temperature": (3.0, 0.0), "humidity": (5.0, 0.0), "vibration": (0.3, 0.1), "voltage": (0.05, 0.02)}
+BANDS = {"temperature": (3.0, 0.0), "humidity": (5.0, 0.0), "vibration": (0.3, 0.1), "voltage": (0.05, 0.02)}
 
 # Up to 1000 rows spread over the run. The uneven stride keeps the sample out of step with any cycling.
 SAMPLE_SQL = """
@@ -30,7 +30,7 @@ def constant_stresses(sample: Sequence[Sequence[Any]]) -> dict[str, float]:
     weights = np.diff(elapsed, append=elapsed[-1])
     temperature = air if np.isnan(product).all() else product
     steady = {}
-    for (name, (width, share)), values in zip(_BANDS.items(), [temperature, *others], strict=True):
+    for (name, (width, share)), values in zip(BANDS.items(), [temperature, *others], strict=True):
         valid = ~np.isnan(values) & (weights > 0)
         if not valid.any():
             continue
@@ -49,7 +49,7 @@ def joint_stresses(runs: Sequence[tuple[float, Mapping[str, float]]]) -> dict[st
     longest = max(runs, key=lambda run: run[0])[1]
     steady = {}
     for name, level in longest.items():
-        width, share = _BANDS[name]
+        width, share = BANDS[name]
         band = max(width, share * abs(level))
         near = [
             (hours, held[name]) for hours, held in runs if name in held and abs(held[name] - level) <= band

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -103,8 +103,17 @@ class Circuit:
         for supply in supplies:
             self._switching[supply, slot].append(contact)
 
-    def seat(self, units: Mapping[str, Unit], offsets: Mapping[str, float], order: Sequence[str]) -> None:
-        """Sorts the units into cohorts, once all is wired. `order` has the names of the outputs."""
+    def seat(
+        self,
+        units: Mapping[str, Unit],
+        offsets: Mapping[str, float],
+        order: Sequence[str],
+        spare: Container[str],
+    ) -> None:
+        """Sorts the units into cohorts, once all is wired. `order` has the names of the outputs.
+
+        Units that have another supply need none of the `spare` ones.
+        """
         switched, alike = {slot for _, slot in self._switching}, defaultdict(list)
         for slot, unit in units.items():
             own = tuple(self._serving.get(slot, ())), slot if slot in switched else None
@@ -120,6 +129,7 @@ class Circuit:
                 for one in serving
                 if one in supplies
             )
+            feeds = tuple(feed for feed in feeds if feed.name not in spare) or feeds
             loads = tuple(one for one in serving if one not in supplies)
             cohort = Cohort(members, offset, self._model.lag)
             branch = _Branch(cohort, feeds, loads, len(members) / len(units) if units else 1.0, len(members))

@@ -43,6 +43,9 @@ class NoFindings:
     def equivalent_hours(self, model):
         return self.hours
 
+    def earned(self, model):
+        return None
+
     def acceleration(self, model):
         return 10.0
 

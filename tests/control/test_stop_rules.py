@@ -4,12 +4,14 @@ import functools
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from daq.control.loops import Loops
 from daq.control.place import Place
-from daq.control.stop_rules import Outlook, Watch, outlook
+from daq.control.stop_rules import Earned, Outlook, Watch, leave_behind, outlook
 from daq.profile.steps import Until
+from daq.reliability.hazard import HazardEstimate
 from tests.control.test_stepper import JUDGED, Ideal, NoFindings, with_limits
 from tests.support.measuring import told
 
@@ -40,6 +42,45 @@ def test_only_hours_earned_since_it_began_count_and_the_rest_goes_at_their_rate(
     assert rule.after(60, hours=100.5) == Outlook("equivalent", False, 180, "0.5 of 2 equivalent hours by m")
     assert rule.after(60, hours=101.5).to_go_s == pytest.approx(40)
     assert rule.after(60, hours=102.0) == Outlook("equivalent", True, 0, "2.0 of 2 equivalent hours by m")
+
+
+class Racked(Found):
+    def __init__(self):
+        super().__init__()
+        self.left = {}
+        self.now([50, 7], [0, 0])
+
+    def now(self, hours, measured_s, earning=True, surviving=True):
+        masks = np.array([True, earning]), np.array([True, surviving])
+        self.own = Earned(np.array(hours, float), np.array(measured_s, float), *masks)
+
+    def earned(self, model):
+        return self.own
+
+    def go_on_without(self, unit, why):
+        self.left[unit] = why
+
+
+@pytest.mark.parametrize(
+    ("second", "met", "is_left"),
+    [
+        ((8.9, 1000, True, True), False, False),
+        ((9.0, 1000, True, True), True, False),
+        ((8.0, 1000, True, False), True, False),  # it has failed
+        ((8.0, 901, False, True), False, False),
+        ((8.0, 899, False, True), True, True),
+        ((8.0, 501, True, True), False, False),
+        ((8.0, 499, True, True), True, True),
+        ((9.5, 100, False, True), True, False),  # it had earned enough before its sensor died
+        ((7.0, 1000, True, True), True, True),  # it has no bias
+    ],
+)
+def test_each_unit_counts_from_its_own_figure_and_is_waited_for_while_it_can_earn(second, met, is_left):
+    until, rack = Until.model_validate({"equivalent": "2 h", "model": "m"}), Racked()
+    watch = Watch.begin(until, rack)
+    rack.now([53, second[0]], [1000, second[1]], *second[2:])
+    leave_behind("the soak", until, watch, rack)
+    assert (outlook(until, watch, rack).met, list(rack.left)) == (met, [1] * is_left)
 
 
 def test_failure_free_counts_watched_time_since_the_last_failure_and_needs_good_survivors():
@@ -84,7 +125,7 @@ def test_no_rule_is_met_before_its_minimum():
 def hazard(fitted=True, falling=True):
     """Its slope is down to 1e-4 /h² after 2 h."""
     return SimpleNamespace(
-        fitted=fitted, falling=falling, hours_to_slope=lambda slope: round(2e-4 / slope, 6)
+        is_mixed=False, fitted=fitted, falling=falling, hours_to_slope=lambda slope: round(2e-4 / slope, 6)
     )
 
 
@@ -100,6 +141,7 @@ def test_fus_rule_goes_by_time_on_test_and_needs_good_survivors(slope, base):
 
 
 TOO_FEW = "too few failures to show that the screen is removing early failures"
+MIXED = "the units are at different stresses, so they have no one hazard"
 NOT_FALLING = "the hazard is not shown to be falling: the screen is not removing early failures"
 
 
@@ -108,6 +150,7 @@ NOT_FALLING = "the hazard is not shown to be falling: the screen is not removing
     [
         (None, "test", TOO_FEW, 1),
         (hazard(fitted=False), "test", TOO_FEW, 1),
+        (HazardEstimate("test hours", 1, 9, 5, 0.9, 1, is_mixed=True), "test", MIXED, 1),
         (hazard(), "idle", TOO_FEW, 0),
         (hazard(falling=False), "test", NOT_FALLING, 1),
     ],

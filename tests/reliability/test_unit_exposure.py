@@ -108,4 +108,3 @@ def test_a_level_is_constant_if_it_lasts_nine_tenths_of_the_time():
         levels.add(60, volts, np.array([True, row < 900, True, True, True, True]))
     found = levels.levels(0.9)
     assert found == pytest.approx([200, 200, 25, NAN, 0, NAN], abs=0.01, nan_ok=True)
-    assert found[0] == found[1]

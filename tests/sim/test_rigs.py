@@ -38,9 +38,9 @@ async def scan_powered(bench, group, volts):
     drivers = {name: bench.driver(name) for name in rig.instruments}
     for driver in drivers.values():
         await driver.connect()
-    if "supply" in drivers:
-        await drivers["supply"].set_level(volts)
-        await drivers["supply"].set_enabled(True)
+    for supply in rig.rack.supplies:
+        await drivers[supply.name].set_level(volts)
+        await drivers[supply.name].set_enabled(True)
     bench.wait(5)
     scanner = ChannelReader(group, Criteria(every="1 s"), drivers, VirtualClock())
     readings = await scanner.scan(volts, lambda error: pytest.fail(str(error)))
@@ -58,7 +58,7 @@ async def test_a_ready_rig_reads_its_units_true_values(name):
     rig = load_rig(builtin.RIGS / f"{name}.yaml")
     (group,) = rig.groups.values()
     async with served(rig) as bench:
-        volts = 200.0 if name == "thb-att" else 12.0
+        volts = 200.0 if name in ("thb-att", "thb-three-bias") else 12.0
         values = await scan_powered(bench, group, volts)
         real = bench.world.groups[group.name]
         function = "voltage" if group.unit == "V" else "current" if group.biased else "resistance-4w"

@@ -42,3 +42,6 @@ def test_its_killed_run_resumes_with_its_failures(cli):
     assert (result["run"], result["ended_by"], result["outages"]) == (KILLED, "completion", 1)
     failed_s = {unit["slot"]: unit["failure"]["elapsed_s"] for unit in result["units"] if unit["failure"]}
     assert failed_s.items() >= {"8": 242.0, "11": 122.0}.items()
+    own = {unit["slot"]: unit["equivalent_hours"] for unit in result["units"]}
+    assert (own["8"], own["11"]) == ({}, {})  # release 1.0 did not note what they had earned by then
+    assert all(hours == result["equivalent_hours"] for slot, hours in own.items() if slot not in failed_s)

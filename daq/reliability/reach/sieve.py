@@ -49,6 +49,10 @@ class Sieve(Saved):
     def __init__(self, reach: Reach) -> None:
         self._watches = {name: _watch(getattr(reach, name)) for name in Stresses._fields}
 
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
     def add(self, time_s: float, stresses: Stresses, asked: Stresses) -> list[Sample]:
         """`asked` has the level that each reading should be heading for, where that is known."""
         row, sample = self._given + len(self._waiting), Sample(time_s, stresses, [])

@@ -11,7 +11,7 @@ from daq.profile import builtin
 from daq.profile.criteria import Criteria
 from daq.profile.profile import Profile
 from daq.profile.program import Do
-from daq.profile.rig import Rig, load_rig, rig_from
+from daq.profile.rig import ROLES, Rig, load_rig, rig_from
 from daq.profile.simulation import SimulationSpec
 from daq.profile.steps import Modulation, values_of
 from daq.runner.simulated.healthy import healthy
@@ -48,8 +48,9 @@ class _Maker:
         self._profile = profile
         self._steps = [step for _, step in profile.steps()]
         self._needs = {stress for model in profile.models.values() for stress in model.needs}
-        self._powered = any(step.power for step in self._steps)
+        self._powered = any(step.switches_on for step in self._steps)
         self._instruments: Data = {}
+        self._supplies: list[str] = []
         self._ramps = list(self._moves())
 
     def rig(self) -> Data:
@@ -82,6 +83,9 @@ class _Maker:
         self._instruments[name] = {"driver": driver, "address": address, **settings}
         return name
 
+    def _unused(self, name: str) -> str:
+        return self._unused(f"{name}b") if name in self._instruments else name
+
     def _add_chamber(self) -> None:
         settings: Data = {"cascade": "on"}
         if self._levels("humidity") or "humidity" in self._needs:
@@ -96,10 +100,31 @@ class _Maker:
         if self._levels("vibration") or "vibration" in self._needs:
             loop = {"setpoint": {"address": 0, "type": "f32"}, "measured": {"address": 2, "type": "f32"}}
             self._add("table", "modbus-table", **loop, enable={"address": 4})
-        if self._levels("voltage") or "voltage" in self._needs:
-            self._add("supply", "keysight-n5700", current_limit="5 A")
-        if loads := self._levels("load"):
-            self._add("load", "rigol-dl3000" if max(loads) <= 40 else "chroma-63600")
+        self._supplies = self._names("voltage", "supply", also="power") or ["supply"] * (
+            "voltage" in self._needs
+        )
+        for name in self._supplies:
+            self._add(name, "keysight-n5700", current_limit="5 A")
+        strongest = max(self._levels("load"), default=0.0)
+        for name in self._names("load", "load"):
+            self._add(name, "rigol-dl3000" if strongest <= 40 else "chroma-63600")
+
+    def _names(self, key: str, plain: str, also: str = "") -> list[str]:
+        """Of the supplies or the loads. A plain load means each, so it needs none of its own beside them."""
+        levels = self._levels(key)
+        named: dict[str, None] = {}
+        for where, step in self._profile.steps():
+            for setting in step.settings():
+                kind, _, name = setting.partition(":")
+                if kind not in (key, also) or not (name or kind == "voltage"):
+                    continue
+                if name in self._instruments or name in set(ROLES) - {plain}:
+                    problem = (
+                        f"{name} names another instrument in the simulated rig; call this {plain} otherwise"
+                    )
+                    raise self._profile.source.error((*where, kind, name), problem)
+                named[name or plain] = None
+        return list(named) or [plain] * bool(levels)
 
     def _vacuum(self) -> float | None:
         return min((step.pressure_below / 1e4 for step in self._steps if step.pressure_below), default=None)
@@ -108,11 +133,11 @@ class _Maker:
         if (vacuum := self._vacuum()) is None:
             return {}
         scale = {"signal": ["1 V", "9 V"], "span": [f"{vacuum / 10:g} Pa", "2e5 Pa"], "logarithmic": "on"}
-        return {"pressure": {"instrument": self._add("gauge", "keysight-34461a"), **scale}}
+        return {"pressure": {"instrument": self._add(self._unused("gauge"), "keysight-34461a"), **scale}}
 
     def _group(self, criteria: Criteria) -> Data:
         unit = criteria.unit or ("ohm" if criteria.relative else "V")
-        name = f"meter{len(self._instruments)}"
+        name = self._unused(f"meter{len(self._instruments)}")
         size = max(abs(criteria.min or 0), abs(criteria.max or 0)) or 1.0
         if unit == "V" and size > 300:
             return {"quantity": "voltage", "instrument": self._add(name, "keysight-34461a")}
@@ -120,6 +145,8 @@ class _Maker:
         is_insulation = unit == "ohm" and (criteria.min or 0) >= 1e7 and is_biased
         resistor = healthy(criteria, unit, biased=True).nominal / 1000
         group: Data = {"channels": f"101-{100 + _UNITS_TESTED}"}
+        if is_insulation and len(supplies := self._supplies) > 1:
+            group["bias"] = "supply" if "supply" in supplies else supplies[0]
         if is_insulation and resistor > _MOST_SERIES_OHMS:
             group["instrument"] = self._add(name, "keithley-6517b")
             group["switch"] = self._add(f"{name}-matrix", "keysight-b2200")

@@ -8,6 +8,8 @@ from functools import partial
 from daq.profile.amounts import Amount
 from daq.profile.channels import Point, WiredGroup
 from daq.profile.criteria import Criteria, needs_power
+from daq.profile.feeding import used_supplies
+from daq.profile.profile import Profile
 from daq.profile.rig import Rig
 from daq.profile.sensors import SensorSpec, TransmitterSpec
 from daq.profile.simulation import FaultSpec, PointsSpec, SimulationSpec
@@ -52,7 +54,7 @@ def build_world(rig: Rig, spec: SimulationSpec, seed: int, now: Callable[[], flo
     return world
 
 
-def seat_units(rig: Rig, spec: SimulationSpec, world: World) -> None:
+def seat_units(rig: Rig, spec: SimulationSpec, world: World, profile: Profile | None = None) -> None:
     """Once the supplies, loads and relays are wired."""
     own, units, circuit = spec.units, world.units, world.circuit
     offsets = {}
@@ -64,7 +66,9 @@ def seat_units(rig: Rig, spec: SimulationSpec, world: World) -> None:
                 raise rig.source.error(("simulation", "units", key, slot), unknown("slot", slot, units))
             offsets[slot] = sign * kelvin
     circuit.main = rig.rack.plain_supply
-    circuit.seat(units, offsets, list(rig.rack.outputs))
+    used = used_supplies(profile, rig.rack) if profile else rig.rack.supplies
+    spare = {supply.name for supply in rig.rack.supplies if supply not in used}
+    circuit.seat(units, offsets, list(rig.rack.outputs), spare)
     defects = parameters.DefectModel(**dict(spec.defects)) if spec.defects else None
     margins = parameters.MarginModel(**dict(spec.margins)) if spec.margins else None
     for cohort in circuit.cohorts:

@@ -53,7 +53,7 @@ async def simulate(
     spec = rig.spec.simulation or SimulationSpec()
     world = build_world(rig, spec, seed, now)
     twins = build_twins(rig, world)
-    seat_units(rig, spec, world)
+    seat_units(rig, spec, world, profile)
     wire_meters(rig, spec, world, twins, profile.spec.measure if profile else {})
     with world:
         world.settle()  # now that it has a supply, which is off
