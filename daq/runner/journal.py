@@ -3,15 +3,19 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
-from daq.records import Body, Json, Record, UnitResult
+from daq.records import Body, Json, Record, Scan, UnitResult
 from daq.runner.clock import Clock
 from daq.store import RunWriter
+
+_READINGS_A_RECORD = 1000
 
 
 class Journal:
     def __init__(self, writer: RunWriter, clock: Clock) -> None:
         self.writer = writer
         self.seq = writer.last_seq
+        # Records not yet handed over. A wide scan counts as several, so that a batch fits the disk's reserve.
+        self.pending = 0
         self._clock = clock
         self._origin = clock.now() - writer.last_elapsed_s
         self._newest_s = writer.last_elapsed_s
@@ -37,6 +41,7 @@ class Journal:
             self.seq, self._newest_s, time = self.seq + 1, elapsed_s, self._clock.utc()
             time = time if at_s is None else time - timedelta(seconds=now_s - elapsed_s)
             self._records.append(Record(self.seq, time, elapsed_s, body))
+            self.pending += 1 + (len(body.values) // _READINGS_A_RECORD if isinstance(body, Scan) else 0)
         return elapsed_s
 
     def update_units(self, units: Iterable[UnitResult]) -> None:
@@ -45,13 +50,9 @@ class Journal:
     def save(self, name: str, state: Json) -> None:
         self._state[name] = state
 
-    @property
-    def pending(self) -> int:
-        return len(self._records)
-
     def commit(self) -> None:
         """What was added since the last call lands in one transaction, or not at all."""
         records, units, state = self._records, self._units, self._state
-        self._records, self._units, self._state = [], [], {}
+        self._records, self._units, self._state, self.pending = [], [], {}, 0
         if records or units or state:
             self.writer.append(records, units, state)
