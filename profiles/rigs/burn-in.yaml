@@ -1,12 +1,17 @@
-# Forty mains adapters in an oven, under load. About one in ten has a latent defect.
+# Forty 12 V, 1 A mains adapters in an oven. One AC source feeds them all, each through its own relay, and
+# each has its own load channel. About one in ten has a latent defect, and some of those fail short.
 station: sim-burn-in
-tick: 1 min
-limits: {temperature: [15 C, 150 C], voltage: 264 V, load: 40 A}
+tick: 30 s
+limits: {temperature: [15 C, 150 C], voltage: 264 V, load: 2 A}
 
 instruments:
   chamber: {driver: watlow-pm, address: "rtu+tcp://127.0.0.1:5020", inputs: {alarm: limit-1}}
-  supply: {driver: chroma-61604, address: "GPIB0::30::INSTR", frequency: 50 Hz, current_limit: 6 A}
-  load: {driver: chroma-63600, address: "GPIB0::7::INSTR", channel: 1}
+  supply: {driver: keysight-ac6800b, address: "TCPIP0::127.0.0.1::5026::SOCKET", frequency: 50 Hz, watchdog: 2 min}
+  relays: {driver: modbus-relays, address: "tcp://127.0.0.1:5021", channels: 1-40, slots: 1-40, stagger: 0.1 s}
+  load: {driver: chroma-63600, address: "GPIB0::1::INSTR", channels: 1-10, slots: 1-10}
+  load2: {driver: chroma-63600, address: "GPIB0::2::INSTR", channels: 1-10, slots: 11-20}
+  load3: {driver: chroma-63600, address: "GPIB0::3::INSTR", channels: 1-10, slots: 21-30}
+  load4: {driver: chroma-63600, address: "GPIB0::4::INSTR", channels: 1-10, slots: 31-40}
   scanner: {driver: keysight-daq970a, address: "TCPIP0::127.0.0.1::5025::SOCKET"}
 
 sensors:
@@ -21,7 +26,8 @@ interlocks:
 
 simulation:
   chamber: {heating: 6 C/min, cooling: 3 C/min, lag: 1 min}
-  product: {lag: 5 min, self_heating: 1 K, full_load: 40 A, load_heating: 14 K, current: 0.2 A, load_current: 2.4 A}
-  defects: {fraction: 10 %, intermittent: 0 %, life: 12 h, shape: 0.5, activation_energy: 0.7 eV}
+  product: {lag: 5 min, self_heating: 1 K, full_load: 1 A, load_heating: 14 K, load_current: 60 mA}
+  units: {current: 5 mA}
+  defects: {fraction: 10 %, intermittent: 0 %, short: 40 %, life: 12 h, shape: 0.5, activation_energy: 0.7 eV}
   groups:
     output: {nominal: 12 V, spread: 1 %, noise: 0.02 %, failed: 0.4 V}

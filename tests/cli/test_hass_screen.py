@@ -37,7 +37,8 @@ def test_hass_psu_streams_what_it_stores_and_its_figures_can_be_recomputed(cli, 
 
     assert cli("export", "last", "--out", tmp_path / "out").status == 0
     with (tmp_path / "out" / "conditions.csv").open(encoding="utf-8-sig") as file:
-        rows = [(float(row["elapsed_s"]) / 3600, float(row["temperature"])) for row in csv.DictReader(file)]
+        read = [row for row in csv.DictReader(file) if row["temperature"]]  # a search leaves a gap
+    rows = [(float(row["elapsed_s"]) / 3600, float(row["temperature"])) for row in read]
     assert max(celsius for _, celsius in rows) == pytest.approx(80, abs=2)
     assert result["equivalent_hours"] == pytest.approx(recomputed(rows), rel=0.01)
 

@@ -10,6 +10,7 @@ from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import profile_from
 from daq.profile.rig import load_rig, rig_from
 from daq.runner.bench.channel_reader import ChannelReader
+from daq.runner.bench.power_workers import as_bank
 from daq.runner.clock import VirtualClock
 from daq.runner.simulated import rig_for
 from daq.runner.simulated.twins import TWINNED
@@ -38,9 +39,13 @@ async def scan_powered(bench, group, volts):
     drivers = {name: bench.driver(name) for name in rig.instruments}
     for driver in drivers.values():
         await driver.connect()
+    for board in rig.rack.relays:
+        await drivers[board.name].set_relays((1 << len(board.channels)) - 1, True)
     for supply in rig.rack.supplies:
-        await drivers[supply.name].set_level(volts)
-        await drivers[supply.name].set_enabled(True)
+        bank = as_bank(supply, drivers[supply.name])
+        for index in range(len(supply.channels) or 1):
+            await bank.set_level_of(index, min(volts, supply.highest or volts))
+            await bank.set_enabled_of(index, True)
     bench.wait(5)
     scanner = ChannelReader(group, Criteria(every="1 s"), drivers, VirtualClock())
     readings = await scanner.scan(volts, lambda error: pytest.fail(str(error)))
@@ -56,7 +61,7 @@ def test_every_driver_has_a_twin():
 @pytest.mark.parametrize("name", builtin.names(builtin.RIGS))
 async def test_a_ready_rig_reads_its_units_true_values(name):
     rig = load_rig(builtin.RIGS / f"{name}.yaml")
-    (group,) = rig.groups.values()
+    group, *_ = rig.groups.values()
     async with served(rig) as bench:
         volts = 200.0 if name in ("thb-att", "thb-three-bias") else 12.0
         values = await scan_powered(bench, group, volts)

@@ -24,6 +24,7 @@ def test_the_demo_shows_a_screen_three_ways_and_ends_with_a_report(tmp_path):
     result = json.loads(out)
     assert (demo.returncode, result["outcome"], result["ended_by"]) == (0, "failed", "completion")
     assert "failed: output read" in err and "Traceback" not in err
+    assert "failed: it shorts supply" in err and "(shorted): its power is cut off" in err
     assert listener.messages[-1].data["failures"] == sum(u["verdict"] == "fail" for u in result["units"])
     assert result["run"] in Path(result["report"]).read_text("utf-8")
     assert Path(result["data"]).parent == tmp_path and not Path(os.environ["STRESSRIG_DATA"]).exists()

@@ -91,7 +91,7 @@ def _introduce(served: "Served", out: TextIO) -> None:
     settings = served.station.settings
     lines = [
         f"A simulated HASS screen of 12 power supplies, at {settings.speed:g} times real time.",
-        "Some have hidden defects, which the screen should bring out. Watch it here, or:",
+        "Some have hidden defects. One will short, and be cut off while the rest go on. Watch it here, or:",
         f"  Page: {served.invitation(private=out.isatty())}",
     ]
     if broker := settings.broker:
