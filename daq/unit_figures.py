@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from daq.records import Json, UnitResult
 from daq.saved import pack, unpack
 
-STATE_NAME = "unit-figures"
+# Two rows of the run's state, as the first changes all the time and the second may be large.
+USUAL_NAME, OWN_NAME = "usual-hours", "unit-figures"
 
 Columns = Mapping[str, NDArray[np.float64]]  # in the order of the run's units
 
@@ -38,17 +39,16 @@ class UnitFigures:
         own = {**usual} | {name: levels.item(position) for name, levels in self.stresses.items()}
         return {name: level for name, level in own.items() if not math.isnan(level)}
 
-    def to_json(self) -> Json:
-        packed = {
+    def own_to_json(self) -> Json:
+        return {
             key: {name: pack(column) for name, column in columns.items()}
             for key, columns in (("hours", self.hours), ("stresses", self.stresses))
         }
-        return {"usual_hours": self.usual_hours, **packed}
 
     @classmethod
-    def from_json(cls, saved: Json) -> "UnitFigures":
+    def from_json(cls, usual_hours: Json, own: Json) -> "UnitFigures":
         hours, stresses = (
-            {name: unpack(text, np.float64) for name, text in saved[key].items()}
+            {name: unpack(text, np.float64) for name, text in own.get(key, {}).items()}
             for key in ("hours", "stresses")
         )
-        return cls(saved["usual_hours"], hours, stresses)
+        return cls(usual_hours, hours, stresses)

@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from daq import unit_figures
 from daq.control.stop_rules import Earned
 from daq.measure.arrays import Floats, Mask
 from daq.profile.profile import Profile
@@ -20,7 +19,7 @@ from daq.runner.failure_hours import FailureHours
 from daq.runner.journal import Journal
 from daq.runner.own_exposure import OwnExposure, Row
 from daq.saved import Saved
-from daq.unit_figures import UnitFigures
+from daq.unit_figures import OWN_NAME, USUAL_NAME, UnitFigures
 from daq.words import span
 
 _UNITS = {"temperature": "°C", "humidity": "%RH", "vibration": "Grms", "voltage": "V"}
@@ -204,19 +203,22 @@ class LiveExposure(Saved):
 
     # Saving and resuming
 
-    def save(self, *, figures: bool) -> None:
-        """With every commit: whatever is not in the checkpoint. `figures` are for the store's readers."""
+    def save(self, *, published: bool, judged: bool) -> None:
+        """With every commit: what is not in the checkpoint. The store's readers get the units' figures
+        whenever the run's have been `published`, or a unit has been `judged` anew."""
         journal, cycles = self._journal, self._each.cycles if self._each else {}
         if self._at_failure.has_changed:
-            self._at_failure.has_changed, figures = False, True
+            self._at_failure.has_changed, judged = False, True
             journal.save(_FAILURES, self._at_failure.state())
         for model, meter in cycles.items():
             if meter.has_turned:
                 meter.has_turned = False
                 journal.save(f"{_TURNS}:{model}", meter.turns.state())
-        if figures and self._slots:
-            journal.save(unit_figures.STATE_NAME, self.figures().to_json())
-        if figures and self._own:
+        if published and not self._own:
+            journal.save(USUAL_NAME, self._of_conditions()["equivalent_hours"])
+        if judged or (published and self._own):
+            journal.save(OWN_NAME, self.figures().own_to_json())
+        if published and self._own:
             journal.save(_HOLDINGS, self._own.holdings.state())
 
     def resume(self, states: Json) -> None:

@@ -36,7 +36,8 @@ class RunProgress:
         self._live_hazard = MixedHazard(profile, rig.rack, self.judge, list(units), history.lives)
         self._journal = journal
         self.has_news = True  # something was judged since the last refit
-        self._clocks_moved = self._figures_moved = True
+        self._clocks_moved = True
+        self._has_published = self._has_verdicts = False  # since the last save
         self._unsaved_scans = _SCANS_BETWEEN_SAVES
         self._hazard: HazardEstimate | None = None
 
@@ -68,17 +69,17 @@ class RunProgress:
         self._journal.add(*judgement.events)
         self._journal.update_units(judgement.changed)
         self.exposure.notice_failures()
-        self._figures_moved |= bool(judgement.changed)
+        self._has_verdicts |= bool(judgement.changed)
 
     def publish_exposure(self) -> None:
         """The units' own figures are stored with it."""
         self._journal.add(Snapshot("exposure", self.exposure.summary()))
-        self._figures_moved = True
+        self._has_published = True
 
     def save(self, *, whole: bool = False) -> None:
         """With every commit, so that the store's record of each unit is never behind its readings."""
-        self.exposure.save(figures=self._figures_moved or whole)
-        self._figures_moved = False
+        self.exposure.save(published=self._has_published or whole, judged=self._has_verdicts or whole)
+        self._has_published = self._has_verdicts = False
         if self._clocks_moved or whole:
             self._clocks_moved = False
             self._journal.save(STATE_NAME, self.judge.clocks().to_json())

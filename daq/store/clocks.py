@@ -6,14 +6,13 @@ from collections.abc import Container, Iterator, Sequence
 import numpy as np
 import sqlalchemy as sa
 
-from daq import unit_figures
 from daq.records import Json, Scan
 from daq.store import codec, streams
 from daq.store.catalog import Condition
 from daq.store.database import Database
 from daq.store.tables import HEADER, RUN, SCAN, STATE, UNIT
 from daq.unit_clocks import STATE_NAME, Times, UnitClocks
-from daq.unit_figures import UnitFigures
+from daq.unit_figures import OWN_NAME, USUAL_NAME, UnitFigures
 
 _SCANS_LOOKED_BACK = 20
 
@@ -25,7 +24,8 @@ def kept_clocks(database: Database, where: Sequence[Condition]) -> dict[int, Uni
 
 def kept_figures(database: Database, where: Sequence[Condition]) -> dict[int, UnitFigures]:
     """Likewise."""
-    return {key: UnitFigures.from_json(data) for key, data in _kept(database, unit_figures.STATE_NAME, where)}
+    usual, own = (dict(_kept(database, name, where)) for name in (USUAL_NAME, OWN_NAME))
+    return {key: UnitFigures.from_json(usual.get(key, {}), own.get(key, {})) for key in usual | own}
 
 
 def _kept(database: Database, name: str, where: Sequence[Condition]) -> Iterator[tuple[int, Json]]:

@@ -203,13 +203,17 @@ class Exposure(ByModel):
     thermal_cycles: dict[str, Number]
     cycles_per_day: dict[str, Number]
     out_of_reach: Json = {}
+    equivalent_hours_range: dict[str, Column] = {}
+    slowest: dict[str, str] = {}
 
 
-@_plus(_keys(HazardEstimate))
+@_plus(_keys(HazardEstimate, "is_mixed"))
 class Hazard(BaseModel):
     model: str
     earlier_units: int
     falling: bool
+    shape: Number = None
+    by_stress: list[Json] = []
 
 
 @_plus(_keys(Result, "units", "pasts"))

@@ -132,6 +132,7 @@ class Circuit:
             feeds = tuple(feed for feed in feeds if feed.name not in spare) or feeds
             loads = tuple(one for one in serving if one not in supplies)
             cohort = Cohort(members, offset, self._model.lag)
+            cohort.is_alone = len(alike) <= 1 and not offset
             branch = _Branch(cohort, feeds, loads, len(members) / len(units) if units else 1.0, len(members))
             self.cohorts.append(cohort)
             self._branches.append(branch)

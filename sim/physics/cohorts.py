@@ -44,6 +44,7 @@ class Cohort:
         self.mechanisms: list[Mechanism] = []
         self.edges: list[Edge] = []
         self.awake_at = math.inf  # when its units will have had all their rails for long enough to work
+        self.is_alone = False  # the only one, and at the product's temperature: its stress is the world's
         self._offset, self._lag = offset, lag
         self._spells = [_Spell(0.0, 0.0, offset, offset)]
         self._live: set[str] = set()

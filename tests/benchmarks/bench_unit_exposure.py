@@ -50,7 +50,7 @@ def tick_us(slots):
         seen = Conditions(level, level, voltage_v=12.0, setpoint_c=level)
         exposure.add(seen, UnitStresses(celsius[tick], volts[tick], ~nobody), tick * TICK_S)
         exposure.earned("solder")
-        exposure.save(figures=tick % 60 == 0)
+        exposure.save(published=tick % 60 == 0, judged=False)
         json.dumps(exposure.state())
     return (time.process_time() - started) / TICKS * 1e6
 

@@ -192,6 +192,19 @@ async def test_each_unit_has_its_own_bias_in_its_hours_its_life_and_its_hazard(t
         assert (result.hazard["upper_per_h"] is None) == (low == 12)
 
 
+async def test_behind_relays_a_unit_earns_for_its_time_under_power_and_nothing_in_a_search(tmp_path):
+    board = '  relays: {driver: modbus-relays, address: "tcp://127.0.0.1:5040", channels: 1-4, slots: 1-4}\n'
+    rig = (HEAD + ONE_SUPPLY + board + REST).replace("tick: 30 s", "tick: 5 s")
+    profile = SOAK.replace("1 h", "20 min").replace("record_every: 30 s", "record_every: 5 s")
+    async with trial_of(tmp_path, profile_of(profile), rig_of(rig)) as t:
+        t.world.inject("unit-shorts", slot="2", at=500)
+        result = await t.finish()
+        assert [unit.verdict for unit in result.units] == ["pass", "fail", "pass", "pass"]
+        for unit in result.units:
+            lost_s = t.world.powered_s(unit.slot) - unit.equivalent_hours["bias"] / 4 * HOUR
+            assert 0 <= lost_s < 30
+
+
 async def test_a_generated_rig_has_each_output_that_the_profile_names(tmp_path):
     steps = "  - {voltage: {core: 12 V, logic: 5 V}, power: on, load: {main: 2 A, aux: 1 A}, dwell: 2 min}"
     profile = profile_of(PROFILE + steps)

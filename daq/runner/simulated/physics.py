@@ -147,7 +147,8 @@ def _read_point(
     if opened and point.unit and any(fault.slot == point.unit.slot for fault in opened):
         return nothing(function, compensated, ohms)
     is_awake = world.time >= cohort.awake_at
-    return point.group.read(point, function, compensated, world.felt(cohort), is_awake, ohms), noise
+    stress = world.stress if cohort.is_alone else world.felt(cohort)
+    return point.group.read(point, function, compensated, stress, is_awake, ohms), noise
 
 
 def _group_model(
