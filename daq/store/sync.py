@@ -16,10 +16,11 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
+from daq import unit_figures
 from daq.errors import InputError, StationError
 from daq.records import RunHeader
 from daq.store import codec, streams
-from daq.store.central import central_database, upgrade_central
+from daq.store.central import central_database, refresh_views, upgrade_central, with_figures_listed
 from daq.store.database import Database
 from daq.store.remarks import REPAIRS
 from daq.store.store import Store
@@ -70,6 +71,12 @@ def _time_of(database: Database, key: int, header: RunHeader, seq: int) -> list[
     return [
         row["time"] for part in streams.of_kinds(database, key, header) for row in part.rows(seq - 1, seq)
     ]
+
+
+def _for_central(table: sa.Table, row: sa.RowMapping, key: int) -> dict[Any, Any]:
+    if table is STATE and row["name"] == unit_figures.STATE_NAME:
+        return {**row, "run": key, "data": with_figures_listed(row["data"])}
+    return {**row, "run": key}
 
 
 class _RunCopy:
@@ -167,7 +174,7 @@ class _RunCopy:
                     column.name: new.excluded[column.name] for column in table.c if not column.primary_key
                 }
                 upsert = new.on_conflict_do_update(index_elements=table.primary_key, set_=values)
-                connection.execute(upsert, [{**row, "run": key} for row in rows])
+                connection.execute(upsert, [_for_central(table, row, key) for row in rows])
 
 
 class Syncer:
@@ -178,6 +185,7 @@ class Syncer:
         self._store = store
         self._central = central_database(url, write=True)
         self._stopping = threading.Event()
+        self._has_seen_to_views = False
         self.place = self._central.place
         self.problem: str | None = None  # why the last of the repeated passes fell short
 
@@ -186,7 +194,9 @@ class Syncer:
 
     def once(self, running_holds_s: float = _RUNNING_HOLDS_S) -> Synced:
         """StationError if the database is away; what was copied until then stays."""
-        upgrade_central(self._central)
+        is_new = upgrade_central(self._central)
+        if is_new or not self._has_seen_to_views:
+            self._has_seen_to_views = refresh_views(self._central)
         query = sa.select(RUN.c.id, PROGRESS.c.revision, RUN.c.outcome).join_from(RUN, PROGRESS)
         here = self._store.database.tuples(query.order_by(RUN.c.key))
         ours = RUN.c.id == sa.any_(sa.literal([run_id for run_id, *_ in here], ARRAY(sa.Text)))

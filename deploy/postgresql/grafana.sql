@@ -52,3 +52,16 @@ SELECT time, message AS text, kind AS tags
 FROM events
 WHERE level = 'alarm' AND station = ${station:sqlstring} AND NOT simulated AND $__timeFilter(time)
 ORDER BY time;
+
+-- A rack's supplies and loads (time series)
+SELECT $__timeGroupAlias(time, $__interval), output AS metric,
+    min(voltage_v) AS volts_min, max(voltage_v) AS volts_max, max(current_a) AS amperes_max
+FROM outputs
+WHERE station = ${station:sqlstring} AND NOT simulated AND $__timeFilter(time)
+GROUP BY 1, 2 ORDER BY 1;
+
+-- Units that were cut off, with their own hours (table)
+SELECT p.time, p.slot, p.serial, p.why, f.on_test_h, f.equivalent_hours
+FROM slot_power p JOIN unit_figures f USING (run, slot)
+WHERE p.cut_off AND p.station = ${station:sqlstring} AND NOT p.simulated AND $__timeFilter(time)
+ORDER BY p.time;

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from daq.errors import InputError, StationError
-from daq.records import Conditions, Event
+from daq.records import Conditions, Event, OutputState
 from daq.store import codec, open_store, sync
 from daq.store.backup import back_up
 from daq.store.sync import Syncer
@@ -216,12 +216,13 @@ async def test_the_shipped_set_up_and_grafana_queries(store, postgres):
     ]
     subprocess.run(setup, check=True, capture_output=True)
     bodies = [
-        Conditions(air_c=-10.0),
-        Conditions(air_c=50.0),
+        Conditions(air_c=-10.0, outputs=(OutputState("logic", "supply", True, 4.9, 0.3),)),
+        Conditions(air_c=50.0, outputs=(OutputState("logic", "supply", True, 5.1, 0.2),)),
         scan([1, 2, 3]),
         Event("door", "open", "alarm"),
     ]
-    run = await stored_run(store, bodies, [passed(1), failed(2), failed(3)], "failed")
+    cut = Event("slot-power", "off", data={"slots": ["2"], "on": False, "why": "shorted"})
+    run = await stored_run(store, [*bodies, cut], [passed(1), failed(2), failed(3)], "failed")
     store.annotate(run, ["SN2", "SN3"], who="QA", mechanism="crack")
     store.annotate(run, ["SN3"], who="QA", excluded=True, reason="loose lead")
     await stored_run(store, bodies, [failed(1)], "failed", simulated=True)
@@ -236,8 +237,10 @@ async def test_the_shipped_set_up_and_grafana_queries(store, postgres):
         [("output scanner:102", 2)],
         [("PSU-400", 50, 1)],
         [(1,)],
-        [(run, "screen", "failed", 40 / 3600), (retest, "screen", "passed", 0)],
+        [(run, "screen", "failed", 50 / 3600), (retest, "screen", "passed", 0)],
         [("open", "door")],
+        [("logic", 4.9, 5.1, 0.3)],
+        [("2", "SN2", "shorted", None)],
     ]
     assert_same(store, viewer, run)
     with pytest.raises(psycopg.errors.InsufficientPrivilege):
