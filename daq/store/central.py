@@ -126,7 +126,7 @@ def refresh_views(database: Database) -> bool:
 def with_figures_listed(saved: str) -> str:
     """A run's saved UnitFigures, and the same by position in plain numbers, for the view `unit_figures`."""
     data = json.loads(saved)
-    figures, listed = UnitFigures.from_json(data), defaultdict[int, Json](dict)
+    figures, listed = UnitFigures.from_json({}, data), defaultdict[int, Json](dict)
     for position, hours in enumerate(zip(*(each.tolist() for each in figures.hours.values()), strict=True)):
         if not any(map(math.isnan, hours)):
             listed[position]["hours"] = dict(zip(figures.hours, hours, strict=True))

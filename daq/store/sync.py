@@ -74,7 +74,7 @@ def _time_of(database: Database, key: int, header: RunHeader, seq: int) -> list[
 
 
 def _for_central(table: sa.Table, row: sa.RowMapping, key: int) -> dict[Any, Any]:
-    if table is STATE and row["name"] == unit_figures.STATE_NAME:
+    if table is STATE and row["name"] == unit_figures.OWN_NAME:
         return {**row, "run": key, "data": with_figures_listed(row["data"])}
     return {**row, "run": key}
 

@@ -79,11 +79,12 @@ SELECT r.id AS run, r.station, r.product, r.simulated, u.slot, u.serial,
         ELSE (stored_json(u.details) -> 'failure' ->> 'on_test_h')::float8 END AS on_test_h,
     CASE WHEN u.failed_s IS NULL THEN (t.times ->> 2)::float8 / 3600
         ELSE (stored_json(u.details) ->> 'watched_h')::float8 END AS watched_h,
-    coalesce(f.own -> 'hours', CASE WHEN u.failed_s IS NULL THEN s.figures -> 'usual_hours' END) AS equivalent_hours,
+    coalesce(f.own -> 'hours', CASE WHEN u.failed_s IS NULL THEN s.usual_hours END) AS equivalent_hours,
     (f.own ->> 'temperature')::float8 AS temperature_c, (f.own ->> 'voltage')::float8 AS voltage_v
 FROM run r
 CROSS JOIN LATERAL (
     SELECT (SELECT stored_json(data) FROM run_state WHERE run = r.key AND name = 'unit-figures') AS figures,
+        (SELECT stored_json(data) FROM run_state WHERE run = r.key AND name = 'usual-hours') AS usual_hours,
         (SELECT stored_json(data) -> 'usual' FROM run_state WHERE run = r.key AND name = 'clocks') AS usual,
         (SELECT jsonb_object_agg(other ->> 0, other - 0)
          FROM run_state, jsonb_array_elements(stored_json(data) -> 'others') other

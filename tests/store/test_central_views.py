@@ -8,6 +8,7 @@ from daq.store import central as central_module
 from daq.store.sync import Syncer
 from drivers.roles import Quality
 from tests.support.postgres import query
+from tests.support.running import trial
 from tests.support.runs import scan, stored_run
 from tests.support.stored_rack import SHORT_S, stored_rack
 
@@ -76,3 +77,12 @@ async def test_a_rack(tmp_path, central):
     assert figures == [(unit.on_test_h, unit.watched_h, unit.equivalent_hours) for unit in units]
     assert query(central, "SELECT DISTINCT round(voltage_v) FROM unit_figures") == [(48,)]
     assert query(central, "SELECT bool_and(product_high_c >= product_c) FROM conditions") == [(True,)]
+
+
+async def test_the_figures_of_a_simple_rigs_units(tmp_path, central):
+    async with trial(tmp_path) as t:
+        t.world.inject("unit-dies", slot="2", at=100)
+        result = await t.finish()
+        copy(t.store, central)
+    hours = query(central, "SELECT (equivalent_hours ->> 'chemical')::float8 FROM unit_figures ORDER BY slot")
+    assert hours[1] < hours[0] == hours[2] == (pytest.approx(result.equivalent_hours["chemical"]),)
