@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from daq.api.stored import Names, Time
 from daq.attempts import folded
 from daq.errors import InputError
-from daq.store import Store, StoredRun, codec, export
+from daq.store import Store, StoredRun, codec, export, rack_tables
 from daq.store.scan_arrays import ScanPage, scan_pages
 from drivers.roles import Quality
 from drivers.settings import quantity
@@ -20,8 +20,8 @@ from drivers.settings.spec import unknown
 
 _TEXT = ("run", "out_of_reach", "level", "kind", "message", "data", "status", "mode", "excluded", "serial")
 _TYPES = {
-    **dict.fromkeys((*_TEXT, "slot", "clock", "verdict", "reason"), "str"),
-    **dict.fromkeys(("power_on", "simulated", "retest"), "bool"),
+    **dict.fromkeys((*_TEXT, "slot", "clock", "verdict", "reason", "output", "why"), "str"),
+    **dict.fromkeys(("power_on", "simulated", "retest", "cut_off"), "bool"),
     **dict.fromkeys(("step", "cycle"), "int64"),
     **dict.fromkeys(("seq", "sites"), "Int64"),
 }
@@ -91,19 +91,25 @@ def events(store: Store, run: StoredRun, since: Time, until: Time) -> pd.DataFra
 
 
 def units(store: Store, run: StoredRun, serial: Names) -> pd.DataFrame:
-    """A unit with no valid reading has no life, but it has a verdict."""
+    return _of_serials(_table(export.units(store, run)), run, serial)
+
+
+def _of_serials(frame: pd.DataFrame, run: StoredRun, serial: Names) -> pd.DataFrame:
     wanted = _chosen("serial number", serial, run.header.units.values(), any_case=True)
-    lives = _table(export.life(store, run))
-    retests = {slot for slot, past in store.pasts(run.id).items() if past.is_retest}
-    judged = [
-        (unit.serial, unit.slot, run.id, run.simulated, unit.verdict, unit.reason, unit.slot in retests)
-        for unit in store.units(run.id)
-        if unit.serial in wanted
-    ]
-    keys = ["serial", "slot", "run", "simulated"]
-    added = ["verdict", "reason", "retest"]
-    frame = _table(iter([(*keys, *added), *judged])).merge(lives, how="left", on=keys)
-    return frame[[*lives.columns, *added]]
+    return frame if serial is None else frame[frame["serial"].isin(wanted)].reset_index(drop=True)
+
+
+def outputs(store: Store, run: StoredRun, since: Time, until: Time) -> pd.DataFrame:
+    return _within(_table(rack_tables.outputs(store, run), time=_MOMENT, power_on="boolean"), since, until)
+
+
+def output_channels(store: Store, run: StoredRun, serial: Names, since: Time, until: Time) -> pd.DataFrame:
+    frame = _table(rack_tables.output_channels(store, run), time=_MOMENT, channel="int64")
+    return _within(_of_serials(frame, run, serial), since, until)
+
+
+def slot_power(store: Store, run: StoredRun, serial: Names) -> pd.DataFrame:
+    return _of_serials(_table(rack_tables.slot_power(store, run), time=_MOMENT), run, serial)
 
 
 def readings(

@@ -82,8 +82,23 @@ class Run:
         return self._frame("events", since=since, until=until)
 
     def units(self, serial: Names = None) -> DataFrame:
-        """A row for each unit: its life, as in life.csv, with `verdict`, `reason` and `retest`."""
+        """A row for each unit: its life, as in life.csv, with `verdict`, `reason` and `retest`.
+
+        On a rack it also has the unit's own figures, as in units.csv.
+        """
         return self._frame("units", serial=serial)
+
+    def outputs(self, *, since: Time = None, until: Time = None) -> DataFrame:
+        """A row for each supply and load at each sample, as in outputs.csv."""
+        return self._frame("outputs", since=since, until=until)
+
+    def output_channels(self, serial: Names = None, *, since: Time = None, until: Time = None) -> DataFrame:
+        """Each slot's own channel of a supply or a load, as in output_channels.csv."""
+        return self._frame("output_channels", serial=serial, since=since, until=until)
+
+    def slot_power(self, serial: Names = None) -> DataFrame:
+        """Every slot at the start, and then when and why any was cut off, as in slot_power.csv."""
+        return self._frame("slot_power", serial=serial)
 
     def life_data(self, kind: str | None = None) -> LifeData:
         """The units' lives in hours, for `daq.reliability.fit`. `kind` chooses test points of one kind.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from daq.records import Conditions, Event, Json, Record, Snapshot
+from daq.store.wiring import output_text
 from daq.words import printable, span, stopwatch
 
 _READINGS = (
@@ -44,11 +45,27 @@ class Board:
                 self.failed.add(data["slot"])
 
     def conditions(self) -> str:
-        values = ((getattr(self._seen, key), form) for key, form in _READINGS)
+        seen, forms = self._seen, dict(_READINGS)
+        if seen.outputs:
+            del forms["voltage_v"], forms["load_a"]
+        if seen.product_high_c is not None:
+            forms["product_c"] = f"units {{:.1f}} to {seen.product_high_c:.1f} °C"
+        values = ((getattr(seen, key), form) for key, form in forms.items())
         return ", ".join(form.format(value) for value, form in values if value is not None) or "no readings"
+
+    def outputs(self) -> str:
+        """Of a rack."""
+        return printable(", ".join(output_text(one) or f"{one.name} not read" for one in self._seen.outputs))
+
+    def cut_off(self) -> dict[str, str]:
+        """Why, by slot."""
+        off = self.snapshots.get("run", {}).get("slots_off", {})
+        return {slot: why for slot, why in off.items() if slot in self.units}
 
     def progress_line(self) -> str:
         run, hours = self.snapshots["run"], self.snapshots.get("exposure", {}).get("equivalent_hours", {})
         earned = "".join(f"; {name} {value:,.1f} h" for name, value in hours.items())
         failed = f"; {run['units']['fail']} of {run['units']['total']} failed" if self.units else ""
-        return f"{span(run['time_left_s'])} left; {self.conditions()}{earned}{failed}"
+        now = "; ".join(filter(None, (self.conditions(), self.outputs())))
+        cut = f", {len(off)} cut off" if (off := self.cut_off()) else ""
+        return f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}"

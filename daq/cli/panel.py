@@ -34,6 +34,8 @@ def panel(board: Board) -> RenderableType:
     rows.add_row("Step", Text(f"{run['step']} of {run['steps']}{name}{cycle}: {run['phase']}"))
     rows.add_row("Time", f"{span(board.elapsed_s)} gone, {span(run['time_left_s'])} left")
     rows.add_row("Now", board.conditions())
+    if outputs := board.outputs():
+        rows.add_row("Outputs", Text(outputs))
     exposure = board.snapshots.get("exposure", {})
     for model, hours in exposure.get("equivalent_hours", {}).items():
         factor = exposure["acceleration_factor"][model] or 0.0
@@ -59,9 +61,14 @@ def panel(board: Board) -> RenderableType:
 
 def _unit_states(board: Board, counts: Json) -> Text:
     text = Text(f"{counts['fail']} of {counts['total']} failed")
+    if off := board.cut_off():
+        text.append(f", {len(off)} cut off")
     if len(board.units) <= _MOST_UNITS:
         text.append("\n")
         for slot in board.units:
             failed = slot in board.failed
-            text.append(f"{slot}:{'FAIL' if failed else 'ok'} ", "bold red" if failed else "green")
+            word, style = (
+                ("FAIL", "bold red") if failed else ("off", "dim") if slot in off else ("ok", "green")
+            )
+            text.append(f"{slot}:{word}{',off' if failed and slot in off else ''} ", style)
     return text

@@ -12,6 +12,8 @@ from daq.cli.common import table
 from daq.records import Json, UnitResult
 from daq.store import Annotation, Store, StoredRun
 from daq.store.life import RunYield
+from daq.store.slots import slot_changes
+from daq.store.wiring import Wiring
 from daq.words import printable
 
 _ALL_UNITS_UP_TO = 100
@@ -79,24 +81,34 @@ class _Remarks:
 
     annotations: dict[str, Annotation]
     repairs: dict[str, Repair]
+    cut_off: dict[str, str] | None  # why. None unless the run was a rack's
 
     @classmethod
     def of(cls, store: Store, run: StoredRun) -> "_Remarks":
-        return cls({one.slot: one for one in store.annotations(run.id)}, store.repaired(run.id))
+        cut_off = None
+        if Wiring(run.header).is_rack:
+            cut_off = {change.slot: change.why for change in slot_changes(store, run) if change.cut_off}
+        return cls({one.slot: one for one in store.annotations(run.id)}, store.repaired(run.id), cut_off)
 
     def unit_json(self, unit: UnitResult, past: Past) -> Json:
         annotation, repair = self.annotations.get(unit.slot), self.repairs.get(unit.slot)
         said = {"annotation": annotation and annotation.to_json(), "repair": repair and repair.to_json()}
-        return dataclasses.asdict(unit) | said | past.to_json()
+        power = {} if self.cut_off is None else {"cut_off": self.cut_off.get(unit.slot)}
+        return dataclasses.asdict(unit) | said | power | past.to_json()
 
     def unit_cells(self, unit: UnitResult, past: Past) -> dict[str, str]:
         annotation, repair = self.annotations.get(unit.slot), self.repairs.get(unit.slot)
+        own = {} if self.cut_off is None else unit.equivalent_hours
         return {
             "Slot": unit.slot,
             "Verdict": unit.verdict,
             "Retest": f"before: {past.telling.outcome()}" if past.is_retest and past.telling else "",
             "On test (h)": "" if unit.on_test_h is None else f"{unit.on_test_h:.2f}",
             "Failed at (h)": f"{unit.failure.elapsed_s / 3600:.2f}" if unit.failure else "",
+            "Equivalent (h)": ", ".join(
+                f"{name} {hours:,.1f}" for name, hours in own.items() if hours is not None
+            ),
+            "Cut off": (self.cut_off or {}).get(unit.slot, ""),
             "Reason": unit.reason,
             "Mechanism": annotation.mechanism if annotation else "",
             "Excluded": annotation.reason if annotation and annotation.excluded else "",
@@ -130,6 +142,7 @@ def one_run(store: Store, name: str) -> tuple[Json, list[str]]:
         "Operator": run.operator,
         "Started": f"{run.started:%Y-%m-%d %H:%M:%S} UTC",
         "Duration": f"{run.elapsed_s / 3600:.2f} h",
+        "Outputs": ", ".join(run.header.outputs),
         "Units": _tally(run.verdicts),
         "First pass": _first_pass(counts),
         "Retests": _retests(counts),

@@ -16,7 +16,9 @@ def _unit_lines(unit: UnitResult, past: Past | None, width: int, verdict_width: 
     words = unit.reason
     if failure := unit.failure:
         seen = failure.conditions
-        temperature = seen.air_c if seen.product_c is None else seen.product_c
+        # With a sensor on each unit, `product_c` is the coldest's, which may be another's.
+        is_own = seen.product_c is not None and seen.product_high_c is None
+        temperature = seen.product_c if is_own else seen.air_c
         where = [f"step {seen.step}", *([f"cycle {seen.cycle}"] if seen.cycle else [])]
         where += [f"{temperature:.0f} °C"] if temperature is not None else []
         where += [f"{seen.vibration_grms:.0f} Grms"] if (seen.vibration_grms or 0) >= 0.5 else []
@@ -70,7 +72,15 @@ def _lines(result: Result) -> Iterator[str]:
         yield "Equivalent field time, by each model under the profile's use conditions (not a service life):"
     for name, hours in result.equivalent_hours.items():
         factor = result.acceleration_factor[name] or 0
-        yield f"  {name}: {field_time(hours)}, acceleration factor {factor:,.1f}"
+        most = max(
+            (unit.equivalent_hours.get(name) or 0.0 for unit in units if not unit.failure), default=0.0
+        )
+        whose = (
+            f" (the slowest unit; the fastest has {field_time(most)})"
+            if most > 1.001 * (hours or 0.0)
+            else ""
+        )
+        yield f"  {name}: {field_time(hours)}, acceleration factor {factor:,.1f}{whose}"
     if hazard := result.hazard:
         yield f"Hazard: {hazard['statement']}"
         if hazard.get("earlier_units") and hazard.get("upper_per_h"):

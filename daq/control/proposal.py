@@ -13,6 +13,7 @@ from daq.control.margins import HARSHER, Margin
 from daq.profile.profile import Profile
 from daq.profile.program import Do, LevelEnd, Loop
 from daq.profile.rig import ROOM_C
+from daq.profile.steps import ByOutput
 from daq.records import Json, UnitResult
 from daq.words import counted, printable
 
@@ -32,6 +33,10 @@ class Shares:
 
 
 Levels = dict[str, float]  # by axis
+
+
+class _Named(dict[str, Any]):
+    """A setting by outputs' names, as against a cycle, which is a mapping too."""
 
 
 def _milder(level: float, axis: str) -> float:
@@ -109,12 +114,34 @@ def _as_written(profile: Profile, do: Do) -> Json:
     return dict(data)
 
 
-def _carried_over(profile: Profile) -> tuple[Json, Json, Json]:
+def _is_ladder(written: object) -> bool:
+    return isinstance(written, dict) and "by" in written
+
+
+def _set_up(setups: list[Json], do: Do, written: Json) -> None:
+    """Adds a step's settings. A step cannot give a key both plainly and by name, so that takes two."""
+    for key in (
+        key
+        for key in ("voltage", "power", "load", "outputs")
+        if key in written and not _is_ladder(written[key])
+    ):
+        value, before = written[key], setups[-1].get(key)
+        if is_named := key == "outputs" or isinstance(getattr(do.step, key), ByOutput):
+            value = _Named({name: one for name, one in value.items() if not _is_ladder(one)})
+            if not value:
+                continue
+        if before is not None and is_named != isinstance(before, _Named):
+            setups.append({key: value})
+        else:
+            setups[-1][key] = _Named((before or {}) | value) if is_named else value
+
+
+def _carried_over(profile: Profile) -> tuple[list[Json], Json, Json]:
     """From the HALT, as written: the supply and outputs at its first search, its pace, and its test."""
     searches = {
         end.loop for end in profile.program if isinstance(end, LevelEnd) and end.level.keys() & HARSHER
     }
-    setup: Json = {}
+    setups: list[Json] = [{}]
     pace: Json = {}
     test: Json = {}
     searching = set_up = False
@@ -123,22 +150,18 @@ def _carried_over(profile: Profile) -> tuple[Json, Json, Json]:
         if not isinstance(do, Do) or do.backing_off:
             continue
         written = _as_written(profile, do)
-        ladders = {key for key, value in written.items() if isinstance(value, dict) and "by" in value}
+        ladders = {key for key, value in written.items() if _is_ladder(value)}
         if not set_up:
-            kept = (key for key in ("voltage", "power", "load") if key in written and key not in ladders)
-            setup |= {key: written[key] for key in kept}
-            setup |= (
-                {"outputs": setup.get("outputs", {}) | written["outputs"]} if "outputs" in written else {}
-            )
+            _set_up(setups, do, written)
             set_up = searching
         if ladders & {"temperature", "vibration"}:
             pace = {key: written[key] for key in ("rate", "dwell") if key in written} | pace
         test = test or {key: written[key] for key in ("test", "inspect") if key in written}
-    return setup, pace, test
+    return setups, pace, test
 
 
 def _steps(profile: Profile, precipitate: Levels, detect: Levels, cycles: int) -> Iterator[str]:
-    setup, pace, test = _carried_over(profile)
+    (*earlier, setup), pace, test = _carried_over(profile)
     has_chamber = any(step.temperature is not None for _, step in profile.steps())
     dwell, look = pace.get("dwell", _DWELL), ({"scan": "on"} if profile.spec.measure else {}) | test
     rate = {"rate": pace["rate"]} if "rate" in pace else {}
@@ -154,6 +177,8 @@ def _steps(profile: Profile, precipitate: Levels, detect: Levels, cycles: int) -
         top = detect["vibration"]
         shake, still = {"vibration": f"{grms:g} Grms"}, {"vibration": "0 Grms"}
         sweep = {"vibration": {"low": f"{top / 5:g} Grms", "high": f"{top:g} Grms", "period": "5 min"}}
+    yield from (f"  - {step('set up', ROOM_C, **settings, judge='off')}" for settings in earlier)
+    setup |= {"judge": "on"} if earlier else {}
     yield f"  - {step('check', ROOM_C, **setup, dwell=_CHECK_DWELL, **look)}"
     yield "\n  # Precipitation. A good unit may stop working here, so nothing is judged."
     yield f"  - repeat: {cycles}\n    steps:"

@@ -11,6 +11,7 @@ from daq.records import Conditions, Event, Json, Record, RunHeader, Scan
 from daq.store.codec import CONDITION_FIELDS, iso, pack, quality_names, strict_json, unpack
 
 ROOT = "stressrig"
+_OUTPUT_KEYS = ("name", "kind", "on", "voltage_v", "current_a", "voltages_v", "currents_a")
 
 
 def level(name: str) -> str:
@@ -37,14 +38,11 @@ def status(station: str, state: str, run_id: str | None = None, seq: int | None 
     return Message(topic(station, "status"), strict_json(payload).encode(), retained=True)
 
 
-def _conditions(conditions: Conditions) -> Json:
-    return {name: getattr(conditions, name) for name in CONDITION_FIELDS}
-
-
 class RunMessages:
     def __init__(self, station: str, run_id: str, header: RunHeader) -> None:
         self._station, self._run_id, self._simulated = station, run_id, header.simulated
         self._prefix = topic(station, "")
+        self._outputs = header.outputs
         self._units = {group.name: group.unit for group in header.groups}
         self._layouts = {
             group.name: {
@@ -57,7 +55,7 @@ class RunMessages:
     def of(self, record: Record) -> Message:
         body = record.body
         if isinstance(body, Conditions):
-            rest, retained, data = "conditions", True, _conditions(body)
+            rest, retained, data = "conditions", True, self._conditions(body)
         elif isinstance(body, Scan):
             rest, retained, data = f"scan/{level(body.group)}", False, self._scan(body)
         elif isinstance(body, Event):
@@ -75,6 +73,14 @@ class RunMessages:
         }
         return Message(self._prefix + rest, strict_json(envelope | data | envelope).encode(), retained)
 
+    def _conditions(self, seen: Conditions) -> Json:
+        """Each output names its slots, so that its channels' readings can be told apart."""
+        outputs = [
+            {key: getattr(one, key) for key in _OUTPUT_KEYS} | {"slots": self._outputs[one.name]["slots"]}
+            for one in seen.outputs
+        ]
+        return {name: getattr(seen, name) for name in CONDITION_FIELDS} | {"outputs": outputs}
+
     def _scan(self, scan: Scan) -> Json:
         values, quality = unpack(pack(scan.values, scan.quality))  # exactly what the store holds
         unit = self._units[scan.group]
@@ -85,5 +91,5 @@ class RunMessages:
             **self._layouts[scan.group],
             f"values_{unit.lower()}": np.ma.masked_invalid(values).tolist(),
             "quality": quality_names(quality),
-            "conditions": _conditions(scan.conditions),
+            "conditions": self._conditions(scan.conditions),
         }

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from daq.plots import COLOURS, GREY, new_figure
+from daq.plots import COLOURS, GREY, LINES, literal, new_figure
 from daq.records import Json
 from daq.reliability.life_data import Floats
 from daq.store.series import ConditionSeries
@@ -46,6 +46,22 @@ def _mark(axes: Axes, times: Sequence[float], label: str, marker: str, colour: s
         axes.plot(places, heights, marker, color=colour, ms=6, transform=along, clip_on=False, label=label)
 
 
+def _temperatures(
+    axes: Axes, series: ConditionSeries, hottest: ConditionSeries | None, unit_s: float
+) -> None:
+    for source, name, words, colour, dashes in (
+        (series, "air_c", "air", COLOURS[0], "-"),
+        (series, "product_c", "coldest unit" if hottest else "product", COLOURS[1], "-"),
+        (hottest, "product_high_c", "hottest unit", COLOURS[1], ":"),
+        (series, "setpoint_c", "setpoint", "black", "--"),
+    ):
+        if source and np.isfinite(source[name]).any():
+            width = 0.8 if dashes == "--" else 1.4
+            axes.plot(source.elapsed_s / unit_s, source[name], dashes, color=colour, lw=width, label=words)
+    axes.set_ylabel("Temperature °C", fontsize=9)
+    axes.margins(y=0.13)  # room for the marks
+
+
 def conditions_figure(
     series: ConditionSeries,
     end_s: float,
@@ -55,9 +71,12 @@ def conditions_figure(
     gaps_s: Sequence[float] = (),
     stretches_s: Sequence[tuple[float, float]] = (),
     compact: bool = False,
+    hottest: ConditionSeries | None = None,
+    with_outputs: bool = True,
 ) -> Figure:
     """`plan` has rows of time and temperature. `stretches_s` are shaded: a start and a length each."""
     shown = [name for name in _PANELS if (series[name] > (0 if name == "pressure_pa" else 0.2)).any()]
+    shown = [name for name in shown if with_outputs or name not in ("voltage_v", "load_a")]
     shown = shown[:2] if compact else shown
     heights = [
         *([] if plan is None else [0.7]),
@@ -73,17 +92,7 @@ def conditions_figure(
     if plan is not None:
         panels[0].plot(plan[0] / unit_s, plan[1], color=GREY, linewidth=1.1)
         panels[0].set_ylabel("Plan °C", fontsize=9)
-    for name, words, colour, dashes in (
-        ("air_c", "air", COLOURS[0], "-"),
-        ("product_c", "product", COLOURS[1], "-"),
-        ("setpoint_c", "setpoint", "black", "--"),
-    ):
-        if np.isfinite(series[name]).any():
-            main.plot(
-                times, series[name], dashes, color=colour, lw=0.8 if dashes == "--" else 1.4, label=words
-            )
-    main.set_ylabel("Temperature °C", fontsize=9)
-    main.margins(y=0.13)  # room for the marks
+    _temperatures(main, series, hottest, unit_s)
     for axes, name, colour in zip(panels[len(panels) - len(shown) :], shown, COLOURS[2:], strict=False):
         words, asked = _PANELS[name]
         axes.plot(times, series[name], color=colour, linewidth=1.0)
@@ -104,6 +113,25 @@ def conditions_figure(
     _mark(main, [at / unit_s for at in gaps_s], "gap", "^", "black", 0.03)
     _legend(main)
     figure.align_ylabels()
+    return figure
+
+
+def outputs_figure(series: ConditionSeries, names: Sequence[str], end_s: float) -> Figure:
+    figure, panels = new_figure(2, size=(WIDTH_IN, 3.2 + 0.2 * (len(names) // 6)), share_x=True)
+    unit_s, label = _time_unit(end_s)
+    for axes, key, unit in zip(panels, ("voltage_v", "current_a"), "VA", strict=True):
+        for index, name in enumerate(names):
+            dashes = LINES[index // len(COLOURS) % len(LINES)]
+            values = series[f"{key}:{name}"]
+            # A sag stands alone between two gaps, where a line would not show it.
+            missing = np.pad(np.isnan(values), 1, constant_values=True)
+            lone = np.flatnonzero(missing[:-2] & missing[2:]).tolist()
+            axes.plot(series.elapsed_s / unit_s, values, f".{dashes}", linewidth=1.1, markevery=lone)
+        axes.yaxis.set_major_formatter(EngFormatter(unit))
+    panels[1].set_xlim(0, max(end_s, 1.0) / unit_s)
+    panels[1].set_xlabel(label, fontsize=9)
+    labels = [literal(name[:24]) for name in names]
+    figure.legend(panels[0].lines, labels, loc="outside upper left", ncols=6, frameon=False, fontsize=8.5)
     return figure
 
 

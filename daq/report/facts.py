@@ -20,6 +20,8 @@ from daq.report.steps import StepRow, step_rows
 from daq.store import Store
 from daq.store.life import RunYield
 from daq.store.results import Annotation, Note
+from daq.store.slots import Given, given, with_own_conditions
+from daq.store.wiring import Wiring
 from drivers.settings.source import Source
 
 _ROUTINE = ("step", "note", "unit-failed")  # each has a table of its own
@@ -56,6 +58,7 @@ class Facts:
         self.store = store
         self.run = store.run(run_id)
         self.result = self.run.result
+        self.wiring = Wiring(self.run.header)
         self.complete = wording.ran_to_its_end(self.run)
 
     @cached_property
@@ -93,10 +96,14 @@ class Facts:
     def units(self) -> dict[str, UnitResult]:
         """By slot. A run that finishes while it is being read gives no pass until the next report."""
         units = {}
-        for unit in self.store.units(self.run.id):
+        for unit in with_own_conditions(self.store, self.run, self.store.units(self.run.id)):
             doubt = "" if unit.verdict == "fail" else wording.doubt_about(unit, self.run)
             units[unit.slot] = replace(unit, verdict="incomplete", reason=doubt) if doubt else unit
         return units
+
+    @cached_property
+    def given(self) -> dict[str, Given]:
+        return given(self.store, self.run)
 
     @cached_property
     def counts(self) -> Counter[str]:
@@ -185,7 +192,9 @@ class Facts:
 
     @cached_property
     def readings(self) -> list[GroupReadings]:
-        return group_readings(self.store, self.run, self.profile.spec.measure if self.profile else {})
+        """Units' sensors that are not measured for their own sake have no judged readings."""
+        groups = group_readings(self.store, self.run, self.profile.spec.measure if self.profile else {})
+        return [each for each in groups if each.criteria or each.group is not self.wiring.sensors]
 
     @cached_property
     def exposure(self) -> Json:

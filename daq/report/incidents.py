@@ -17,6 +17,8 @@ _KINDS = {
     "pause": ("Pause", ("continue",)),
     "skip": ("Skip", ()),
     "unsafe": ("Not safe", ()),
+    "search": ("Search", ("search-end",)),
+    "slot-power": ("Cut off", ()),
 }
 _SUBJECTS = ("instrument", "watch", "group")
 
@@ -37,15 +39,20 @@ def find_incidents(records: Iterable[Record]) -> list[Incident]:
         event = record.body
         assert isinstance(event, Event)
         subject = "".join(str(event.data.get(key, "")) for key in _SUBJECTS)
+        kind = "search-end" if event.kind == "search" and "probes" in event.data else event.kind
+        if kind == "slot-power" and event.data["on"]:
+            continue
         cards = set(event.data.get("cards", ()))
-        for incident, still_out in waiting.get((event.kind, subject), ()):
+        for incident, still_out in waiting.get((kind, subject), ()):
             still_out -= cards
             if incident.is_open and not still_out:
                 incident.lasted_s, incident.is_open = record.elapsed_s - incident.start_s, False
-        if known := waiting.get((event.kind, subject)):
+                if kind == "search-end":
+                    incident.message += f". {event.message}"
+        if known := waiting.get((kind, subject)):
             known[:] = [entry for entry in known if entry[0].is_open]
-        if event.kind in _KINDS:
-            name, enders = _KINDS[event.kind]
+        if kind in _KINDS:
+            name, enders = _KINDS[kind]
             found.append(
                 Incident(name, record.elapsed_s, event.message, event.data.get("gap_s"), bool(enders))
             )

@@ -10,6 +10,8 @@ from daq.records import UnitResult
 from daq.report.wording import digest, doubt_about, failure_text, plain, reason_of
 from daq.store import Store, StoredRun
 from daq.store.results import Annotation
+from daq.store.slots import slot_changes, with_own_conditions
+from daq.store.wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -35,17 +37,27 @@ def _unit_case(unit: UnitResult, run: StoredRun, annotation: Annotation | None) 
     return _Case(unit.serial, unit.slot, "failure", mechanism or "failed", unit.reason, detail)
 
 
+def _with_own(case: _Case, unit: UnitResult, cut_off: str | None) -> _Case:
+    hours = {f"equivalent_h:{model}": value for model, value in unit.equivalent_hours.items()}
+    own = {"on_test_h": unit.on_test_h, **hours, "cut_off": cut_off}
+    return replace(case, properties={name: str(value) for name, value in own.items() if value is not None})
+
+
 def _with_past(case: _Case, past: Past | None) -> _Case:
     if past is None or not past.is_retest:
         return case
     earlier = "; ".join(f"{one.run}: {one.outcome()}" for one in past.earlier)
-    return replace(case, properties={"retest": "true", "earlier_runs": earlier})
+    return replace(case, properties={**case.properties, "retest": "true", "earlier_runs": earlier})
 
 
 def of_run(store: Store, run_id: str) -> str:
     run = store.run(run_id)
     annotations = {annotation.slot: annotation for annotation in store.annotations(run.id)}
-    cases = [_unit_case(unit, run, annotations.get(unit.slot)) for unit in store.units(run.id)]
+    units = with_own_conditions(store, run, store.units(run.id))
+    cases = [_unit_case(unit, run, annotations.get(unit.slot)) for unit in units]
+    if Wiring(run.header).is_rack:
+        cuts = {change.slot: change.why for change in slot_changes(store, run) if change.cut_off}
+        cases = [_with_own(case, unit, cuts.get(unit.slot)) for case, unit in zip(cases, units, strict=True)]
     pasts = store.pasts(run.id)
     cases = [_with_past(case, pasts.get(case.slot)) for case in cases]
     sound = run.status in ("passed", "failed")

@@ -72,6 +72,7 @@ class Pages:
             "report.html",
             conditions=pictures.conditions_picture(facts, compact=False),
             readings=[(each, pictures.readings_picture(facts, each)) for each in facts.readings],
+            outputs=pictures.outputs_picture(facts),
             life=life,
             no_fit=no_fit,
         )

@@ -1,4 +1,4 @@
-"""A run's plots, ready to be put in a page. They hold no user's text."""
+"""A run's plots, ready to be put in a page. Of users' text they hold only outputs' names, as shapes."""
 
 import base64
 import itertools
@@ -11,7 +11,7 @@ from daq.control.timeline import legs
 from daq.plots import render
 from daq.plots.life import life_figure, with_clock
 from daq.plots.plan import setpoints
-from daq.plots.run import WIDTH_IN, conditions_figure, hazard_figure, readings_figure
+from daq.plots.run import WIDTH_IN, conditions_figure, hazard_figure, outputs_figure, readings_figure
 from daq.records import Snapshot
 from daq.reliability.fitting.life_fit import fit
 from daq.reliability.life_data import Floats
@@ -60,7 +60,7 @@ def conditions_picture(facts: Facts, *, compact: bool) -> Picture | None:
     stretches = [
         (each.start_s, run.elapsed_s - each.start_s if each.is_open else each.lasted_s or 0.0)
         for each in facts.incidents
-        if each.name != "Gap"
+        if each.name not in ("Gap", "Cut off")
     ]
     figure = conditions_figure(
         series,
@@ -70,8 +70,16 @@ def conditions_picture(facts: Facts, *, compact: bool) -> Picture | None:
         gaps_s=[each.start_s for each in facts.incidents if each.name == "Gap"],
         stretches_s=sorted(stretches, key=lambda stretch: -stretch[1])[:_MOST_SHADED],
         compact=compact,
+        hottest=facts.store.outputs(run.id, max_points=1400) if facts.wiring.sensors else None,
+        with_outputs=not facts.wiring.feeds,
     )
     return _picture(figure, end_s)
+
+
+def outputs_picture(facts: Facts) -> Picture | None:
+    if not facts.wiring.feeds or len(series := facts.store.outputs(facts.run.id, max_points=1400)) < 2:
+        return None
+    return _picture(outputs_figure(series, list(facts.wiring.feeds), facts.run.elapsed_s))
 
 
 def readings_picture(facts: Facts, readings: GroupReadings) -> Picture | None:

@@ -8,6 +8,7 @@ import numpy as np
 from daq.profile.criteria import Criteria
 from daq.records import Group, Scan
 from daq.store import Store, StoredRun
+from drivers.roles import Quality
 
 _STRETCHES = 400
 _BATCH_READINGS = 200_000
@@ -23,8 +24,8 @@ class GroupReadings:
         self._of_slot: dict[str | None, list[int]] = {}
         for column, position in enumerate(self._used):
             self._of_slot.setdefault(group.channels[position].slot, []).append(column)
-        self.channels, self.scans = len(self._used), 0
-        self._valid = np.zeros(self.channels, int)
+        self.channels = len(self._used)
+        self._valid, self._taken = np.zeros((2, self.channels), int)
         self._low, self._high = np.full((2, self.channels), math.nan)
         self._stretch_s = max(run.elapsed_s, 1.0) / _STRETCHES
         self._over_time = np.full((3, _STRETCHES), math.nan)  # the last scan's time, lowest, highest
@@ -43,8 +44,9 @@ class GroupReadings:
             return
         times = np.array([elapsed_s for elapsed_s, _ in self._batch])
         values = np.array([scan.values for _, scan in self._batch])[:, self._used]
+        quality = np.array([scan.quality for _, scan in self._batch])[:, self._used]
         self._batch = []
-        self.scans += len(values)
+        self._taken += (quality != Quality.UNPOWERED).sum(axis=0)
         self._valid += np.isfinite(values).sum(axis=0)
         self._low = np.fmin(self._low, np.fmin.reduce(values))
         self._high = np.fmax(self._high, np.fmax.reduce(values))
@@ -63,7 +65,7 @@ class GroupReadings:
         if not columns:
             return None
         low, high = np.fmin.reduce(self._low[columns]), np.fmax.reduce(self._high[columns])
-        return float(low), float(high), int(self._valid[columns].sum()), self.scans * len(columns)
+        return float(low), float(high), int(self._valid[columns].sum()), int(self._taken[columns].sum())
 
 
 def group_readings(store: Store, run: StoredRun, measure: Mapping[str, Criteria]) -> list[GroupReadings]:

@@ -3,12 +3,14 @@
 import hashlib
 import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from daq.profile.amounts import spell
 from daq.profile.criteria import Criteria
 from daq.records import Conditions, Failure, UnitResult
 from daq.store import StoredRun
+from daq.store.wiring import output_text
 from daq.words import span, stopwatch
 
 # What XML forbids, and the marks that would turn the text around them back to front.
@@ -42,6 +44,22 @@ def figure(value: float | None) -> str:
 def amount(value: float, unit: str) -> str:
     number, _, suffix = spell(float(f"{value:.5g}"), unit).partition(" ")
     return f"{number}\u00a0{suffix.replace('ohm', 'Ω').replace('u', 'µ').replace('C', '°C')}"
+
+
+def levels(found: tuple[float, float], unit: str) -> str:
+    low, high = (amount(float(f"{end:.3g}"), unit) for end in found)
+    return low if low == high else f"{low} to {high}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """Numbers that follow one another, as first-last."""
+    runs: list[list[str]] = []
+    for item in map(str, items):
+        if runs and runs[-1][-1].isdecimal() and item == str(int(runs[-1][-1]) + 1):
+            runs[-1].append(item)
+        else:
+            runs.append([item])
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
 
 
 def reason_of(run: StoredRun) -> str:
@@ -78,7 +96,7 @@ def stresses(seen: Conditions) -> str:
         ("{:.2g} Pa", seen.pressure_pa),
     )
     known = (form.format(value).replace(" ", "\u00a0") for form, value in forms if value is not None)
-    return ", ".join(known) or "no conditions were read"
+    return ", ".join([*known, *filter(None, map(output_text, seen.outputs))]) or "no conditions were read"
 
 
 def failure_text(failure: Failure) -> str:

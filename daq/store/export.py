@@ -1,4 +1,4 @@
-"""Writes a run as four CSV files, a record at a time."""
+"""Writes a run as CSV files, a record at a time."""
 
 import contextlib
 import csv
@@ -16,9 +16,11 @@ from daq.errors import InputError, StationError
 from daq.profile.reach import RunSieve
 from daq.records import Conditions, Event, Record, Scan
 from daq.reliability.reach.sieve import Sample
-from daq.store import codec
+from daq.store import codec, rack_tables
+from daq.store.rack_tables import Rows
 from daq.store.results import StoredRun
 from daq.store.store import Store
+from daq.store.wiring import Wiring
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _STRESS_FIELDS = {"humidity": "humidity_pct", "vibration": "vibration_grms", "voltage": "voltage_v"}
@@ -28,8 +30,6 @@ READING_COLUMNS = (
     *("time", "group", "channel", "serial", "value", "quality", "unit", "judged", "elapsed_s"),
     _LAST_COLUMN,
 )
-
-Rows = Iterator[tuple[Any, ...]]  # the names of the columns first
 
 
 def _cell(value: Any) -> Any:
@@ -122,22 +122,49 @@ def life(store: Store, run: StoredRun) -> Rows:
         yield (*lived, *map(life.stresses.get, stresses), *about, life.watched_h, run.simulated)
 
 
-_FILES: dict[str, Callable[[Store, StoredRun], Rows | Iterator[str]]] = {
+def units(store: Store, run: StoredRun) -> Rows:
+    """A unit with no valid reading has no life, but it has a verdict."""
+    names, *rows = life(store, run)
+    lives = {row[names.index("slot")]: dict(zip(names, row, strict=True)) for row in rows}
+    retests = {slot for slot, past in store.pasts(run.id).items() if past.is_retest}
+    figures = rack_tables.own_figures(store, run)
+    own = dict.fromkeys(name for cells in figures.values() for name in cells)
+    yield (*names, "verdict", "reason", "retest", *own)
+    for unit in store.units(run.id):
+        known = {"serial": unit.serial, "slot": unit.slot, "run": run.id, _LAST_COLUMN: run.simulated}
+        lived = map(lives.get(unit.slot, known).get, names)
+        judged = (unit.verdict, unit.reason, unit.slot in retests)
+        yield (*lived, *judged, *map(figures.get(unit.slot, {}).get, own))
+
+
+_Files = dict[str, Callable[[Store, StoredRun], Rows | Iterator[str]]]
+_FILES: _Files = {
     "conditions.csv": conditions,
     "readings.csv": _readings,  # whole lines, as there are too many to quote cell by cell
     "events.csv": events,
     "life.csv": life,
 }
+_RACK_FILES: _Files = {
+    "outputs.csv": rack_tables.outputs,
+    "output_channels.csv": rack_tables.output_channels,
+    "slot_power.csv": rack_tables.slot_power,
+    "units.csv": units,
+}
 
 
-def _prepare(folder: Path) -> None:
+def _is_export(file: Path, mode: str = "rb") -> bool:
+    with file.open(mode) as existing:
+        heading: bytes = existing.readline(4096).rstrip()
+    return heading.endswith(f",{_LAST_COLUMN}".encode()) or f",{_LAST_COLUMN},verdict,".encode() in heading
+
+
+def _prepare(folder: Path, names: Iterable[str]) -> None:
     """An earlier export may be replaced, but not a file of the user's own."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for file in (folder / name for name in _FILES if (folder / name).exists()):
-            with file.open("r+b") as existing:
-                if not existing.readline(4096).rstrip().endswith(f",{_LAST_COLUMN}".encode()):
-                    raise InputError("is not an earlier export, so it stays. Give another folder", file=file)
+        for file in (folder / name for name in names if (folder / name).exists()):
+            if not _is_export(file, "r+b"):
+                raise InputError("is not an earlier export, so it stays. Give another folder", file=file)
     except FileExistsError:
         raise InputError("is a file. Give a folder with --out", file=folder) from None
     except OSError as error:
@@ -145,17 +172,22 @@ def _prepare(folder: Path) -> None:
 
 
 def export_run(store: Store, run: StoredRun, folder: Path) -> dict[Path, int]:
-    """Returns the rows of each file. No file appears under its name until all four are whole."""
-    _prepare(folder)
-    rows = {folder / name: -1 for name in _FILES}
+    """Returns the rows of each file. No file appears under its name until all are whole."""
+    files = _FILES | (_RACK_FILES if Wiring(run.header).is_rack else {})
+    _prepare(folder, files)
+    rows = {folder / name: -1 for name in files}
     try:
         with contextlib.ExitStack() as whole:
             for file in rows:
                 partial = whole.enter_context(replacing(file, file.name))
                 with partial.open("w", encoding="utf-8", errors="replace", newline="") as out:
-                    for row in _FILES[file.name](store, run):
+                    for row in files[file.name](store, run):
                         out.write((row if isinstance(row, str) else _cells(*row)) + _END)
                         rows[file] += 1
+        # Those of an earlier export would be taken for this run's.
+        for file in (folder / name for name in _RACK_FILES if name not in files):
+            if file.is_file() and _is_export(file):
+                file.unlink()
     except PermissionError as error:
         raise InputError(f"cannot be written: {error.strerror}", file=folder) from None
     except OSError as error:

@@ -1,6 +1,7 @@
 """A run's conditions, a channel's history and its snapshots over time, thinned so that spikes survive."""
 
 import bisect
+import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ _SPAN_SQL = f"""
     FROM run_conditions WHERE run = ? AND seq > ? AND seq <= ? GROUP BY span"""
 _HISTORY_ROW = [("seq", int), ("time", float), ("elapsed_s", float), ("judged", bool), ("reading", "V8")]
 _PAGE_RECORDS = 50_000
+_MOST_OUTPUT_ROWS = 6000  # each is JSON, with every channel of a rack
 _FEW_A_STRETCH = 64  # so few scans are quickly read, and may lie in too few blocks to draw from
 
 
@@ -153,6 +155,23 @@ def _rows_at(stream: Stream, columns: list[Any], seqs: list[int]) -> Iterator[li
         yield stream.database.tuples(sa.select(*columns).where(stream.where, chosen))
 
 
+def _sampled(key: int, after: int, last: int) -> sa.TextClause:
+    """Rows spread over the range. The uneven stride keeps them out of step with any cycling."""
+    return sa.text(f"""seq IN (
+        WITH RECURSIVE part(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM part WHERE n < {_MOST_OUTPUT_ROWS})
+        SELECT (
+            SELECT max(c.seq) FROM run_conditions c WHERE c.run = {key:d} AND c.seq <= {last:d}
+                - CAST({last - after:d} AS bigint) * (n * 97 + n * n % 97) / {97 * _MOST_OUTPUT_ROWS}
+        ) FROM part)""")
+
+
+def _output_values(more: str | None, names: list[str]) -> list[float | None]:
+    data = json.loads(more or "{}")
+    states = {one["name"]: one for one in data.get("outputs", ())}
+    read = (states.get(name, {}).get(key) for name in names for key in ("voltage_v", "current_a"))
+    return [data.get("product_high_c"), *read]
+
+
 def _position(group: Group, channel: str | int) -> int:
     labels = [known.label for known in group.channels]
     if channel not in (labels if isinstance(channel, str) else range(len(labels))):
@@ -184,6 +203,28 @@ class Series(Catalog):
             points, thinned = _envelope(low, high, stretches), True
         columns = dict(zip(_COLUMNS, np.ascontiguousarray(points.T), strict=True))
         return ConditionSeries(columns.pop("time"), columns.pop("elapsed_s"), columns, thinned)
+
+    def outputs(
+        self, run_id: str, *, max_points: int, start_s: float | None = None, end_s: float | None = None
+    ) -> ConditionSeries:
+        """`product_high_c`, and `voltage_v:NAME` and `current_a:NAME` of each of a rack's supplies and loads.
+
+        A long stretch is sampled before it is thinned, so there a spike may be missed.
+        """
+        key, last_seq = self._extent(run_id)
+        names = [name for name, one in self.header(key).outputs.items() if one["kind"] != "relays"]
+        stream = of_run(self.database, CONDITIONS, key)
+        after, last = between(stream, last_seq, start_s, end_s)
+        query = stream.select(after, last, CONDITIONS.c.time, CONDITIONS.c.elapsed_s, CONDITIONS.c.more)
+        if thinned := _has_more(stream, after, last, _MOST_OUTPUT_ROWS):
+            query = query.where(_sampled(key, after, last))
+        keys = ["product_high_c", *(f"{one}:{name}" for name in names for one in ("voltage_v", "current_a"))]
+        rows = [[*times, *_output_values(more, names)] for *times, more in self.database.tuples(query)]
+        points = np.array(rows, float).reshape(-1, 2 + len(keys))
+        if len(points) > max_points:
+            points, thinned = _envelope(points, points, max(max_points // 2, 1)), True
+        time, elapsed_s, *columns = np.ascontiguousarray(points.T)
+        return ConditionSeries(time, elapsed_s, dict(zip(keys, columns, strict=True)), thinned)
 
     def history(
         self, run_id: str, group: str, channel: str | int, *, max_points: int | None = None

@@ -87,6 +87,7 @@ class Progress(BaseModel):
     time_left_s: Number
     units: Counts
     holds: list[str]
+    slots_off: dict[str, str] = {}
     prompt: Prompt | None
     stop: StopRule | None
     power_cycles: int
@@ -237,7 +238,16 @@ class Run(BaseModel):
     verdicts: Counts
 
 
+class WiredOutput(BaseModel):
+    kind: Literal["supply", "load", "relays"]
+    slots: list[str] = Field(description="Empty: all.")
+    channels: list[int]
+    switches: list[str]
+
+
 class RunDetail(Run):
+    is_rack: bool
+    outputs: dict[str, WiredOutput]
     seq: int
     updated: datetime
     progress: Progress | None
@@ -263,6 +273,20 @@ class ConditionSeries(BaseModel):
     thinned: bool
 
 
+class OutputHistory(BaseModel):
+    name: str
+    kind: Literal["supply", "load"]
+    voltage_v: Column
+    current_a: Column
+
+
+class OutputSeries(BaseModel):
+    elapsed_s: Column
+    thinned: bool
+    product_high_c: Column
+    outputs: list[OutputHistory]
+
+
 @_plus(dict.fromkeys(("at_h", "hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2"), Column))
 class HazardSeries(BaseModel):
     fitted: list[bool]
@@ -284,7 +308,25 @@ class Reading(BaseModel):
     judged: bool
 
 
+class SlotOutput(BaseModel):
+    name: str
+    kind: Literal["supply", "load"]
+    shared: bool
+    on: bool = Field(description="Of the output as a whole: see `cut_off`.")
+    voltage_v: Number
+    current_a: Number = Field(description="Null where the output is shared.")
+
+
+class Own(BaseModel):
+    """One slot of a rack, at the newest record."""
+
+    cut_off: str | None = Field(description="Why, if it is.")
+    temperature_c: Number
+    outputs: list[SlotOutput]
+
+
 class Slot(BaseModel):
+    own: Own | None = None
     slot: str
     serial: str
     verdict: Verdict
@@ -329,6 +371,8 @@ class ChannelHistory(BaseModel):
 
 
 class UnitDetail(Unit):
+    own: Own | None = None
+    own_failure_conditions: Conditions | None = None
     later_runs: list[OtherRun]
     repair: Repair | None
     limits: dict[str, dict[str, str | None]]

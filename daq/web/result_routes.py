@@ -76,6 +76,14 @@ async def conditions(
     return Encoded(await served.reader.json(views.conditions, run_id, points, start_s, end_s))
 
 
+@results.get("/runs/{run}/outputs", response_model=answers.OutputSeries)
+async def outputs(
+    run_id: RunId, served: Here, points: Points = 2000, start_s: Elapsed = None, end_s: Elapsed = None
+) -> Response:
+    """A rack's supplies and loads over time, and its hottest unit. A long stretch is sampled."""
+    return Encoded(await served.reader.json(views.outputs, run_id, points, start_s, end_s))
+
+
 @results.get("/runs/{run}/hazard", response_model=answers.HazardSeries)
 async def hazard(run_id: RunId, served: Here) -> Response:
     """The hazard and its bounds as they were estimated over the run, with the stop threshold."""

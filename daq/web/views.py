@@ -19,6 +19,9 @@ from daq.store import Store
 from daq.store.catalog import Choice
 from daq.store.codec import CONDITION_COLUMNS, iso, quality_names
 from daq.store.export import export_run
+from daq.store.slots import with_own_conditions
+from daq.store.wiring import Wiring
+from daq.web.rack_views import slots_now
 from drivers.settings.source import Source
 
 _HAZARD_KEYS = ("at_h", "hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2", "fitted")
@@ -71,6 +74,8 @@ def run(store: Store, run_id: str) -> Json:
         "updated": iso(found.updated),
         "progress": store.snapshot(found.id, "run"),
         **latest,
+        "is_rack": Wiring(found.header).is_rack,
+        "outputs": found.header.outputs,
         "summary": found.summary,
         "notes": [note.to_json() for note in store.notes(found.id)],
     }
@@ -80,6 +85,20 @@ def conditions(store: Store, run_id: str, points: int, start_s: float | None, en
     series = store.conditions(run_id, max_points=points, start_s=start_s, end_s=end_s)
     columns = {name: _numbers(series[name]) for name in CONDITION_COLUMNS}
     return {"elapsed_s": _numbers(series.elapsed_s), "thinned": series.thinned, **columns}
+
+
+def outputs(store: Store, run_id: str, points: int, start_s: float | None, end_s: float | None) -> Json:
+    series = store.outputs(run_id, max_points=points, start_s=start_s, end_s=end_s)
+    return {
+        "elapsed_s": _numbers(series.elapsed_s),
+        "thinned": series.thinned,
+        "product_high_c": _numbers(series["product_high_c"]),
+        "outputs": [
+            {"name": name, "kind": one["kind"]}
+            | {key: _numbers(series[f"{key}:{name}"]) for key in ("voltage_v", "current_a")}
+            for name, one in Wiring(store.run(run_id).header).feeds.items()
+        ],
+    }
 
 
 def hazard(store: Store, run_id: str, points: int) -> Json:
@@ -107,12 +126,13 @@ def events(store: Store, run_id: str, after_seq: int, limit: int) -> list[Json]:
 def _newest_readings(store: Store, run_id: str, header: RunHeader) -> dict[str | None, Json]:
     """For each slot its first channel, unless another is flagged."""
     readings: dict[str | None, Json] = {}
+    sensors = Wiring(header).sensors
     for group in header.groups:
         record = store.latest_scan(run_id, group.name)
         if record and isinstance(scan := record.body, Scan):
             rows = zip(group.channels, _numbers(scan.values), quality_names(scan.quality), strict=True)
             for channel, value, quality in rows:
-                if channel.slot not in readings or value is None:
+                if channel.slot not in readings or (value is None and (scan.judged or group is not sensors)):
                     reading = {"value": value, "unit": group.unit, "quality": quality, "judged": scan.judged}
                     readings[channel.slot] = reading
     return readings
@@ -128,6 +148,7 @@ def units(store: Store, run_id: str) -> list[Json]:
     found = store.run(run_id)
     readings = _newest_readings(store, found.id, found.header)
     retested = _retested_slots(store, found.id, found.last_seq > 0)
+    own = slots_now(store, found)
     return [
         {
             "slot": unit.slot,
@@ -136,6 +157,7 @@ def units(store: Store, run_id: str) -> list[Json]:
             "retest": unit.slot in retested,
             "failed_s": unit.failure and unit.failure.elapsed_s,
             "reading": readings.get(unit.slot),
+            **({"own": own[unit.slot]} if own else {}),
         }
         for unit in store.units(found.id)
     ]
@@ -183,7 +205,12 @@ def unit(store: Store, run_id: str, slot: str, points: int) -> Json:
         )
     annotations = [one.to_json() for one in store.annotations(found.id) if one.slot == slot]
     past, repair = store.past(found.id, slot), store.repaired(found.id).get(slot)
+    rack: Json = {}
+    if own := slots_now(store, found).get(slot):
+        failure = with_own_conditions(store, found, [result])[0].failure
+        rack = {"own": own, "own_failure_conditions": failure and failure.conditions}
     return asdict(result) | {
+        **rack,
         **past.to_json(),
         "later_runs": [one.to_json() for one in past.later],
         "repair": repair and repair.to_json(),

@@ -5,6 +5,7 @@ import pytest
 from daq.control.margins import Margin, find_margins
 from daq.control.proposal import Shares, cautions, proposal_text, screen_levels
 from daq.errors import InputError
+from daq.profile.held import AT_START, EACH, hold
 from daq.profile.profile import load_profile
 from daq.records import UnitResult
 from daq.store import open_store
@@ -116,6 +117,22 @@ def test_users_text_and_settings_carry_over_as_they_were():
         {"purge": True},
         1,
     )
+
+
+def test_named_supplies_and_loads_carry_over():
+    halt = profile_of("""
+        name: halt
+        steps:
+          - {temperature: 25 C, voltage: {logic: 5 V}, power: on, load: 1 A, dwell: 1 min}
+          - {voltage: {supply: 12 V}, load: {aux: {high: 2 A, on_for: 5 s, off_for: 5 s}}, dwell: 1 min}
+          - {voltage: {supply: {from: 12 V, to: 14 V, by: 1 V}}, dwell: 1 min}
+          - {temperature: {from: 30 C, to: 90 C, by: 10 C}, dwell: 1 min}
+    """)
+    held = AT_START
+    for _, step in profile_of(proposal_text(halt, MARGINS, Shares(), 2, "run r", [])).steps():
+        held = hold(held, step.settings())
+    assert (held["voltages"], held["power"]) == ({"logic": 5, "supply": 12}, True)
+    assert (held["loads"][EACH], held["loads"]["aux"].high) == (1, 2)
 
 
 def test_the_proposal_from_a_halt_stops_good_units_only_while_they_are_not_judged(cli, tmp_path):

@@ -8,9 +8,11 @@ from jsonschema.exceptions import best_match
 
 from daq.mqtt import parse_broker
 from daq.records import Event
+from daq.store.backup import back_up
 from tests.support.mosquitto import mosquitto, until  # noqa: F401
 from tests.support.needs import ROOT
 from tests.support.runs import failed, passed, stored_run
+from tests.support.stored_rack import stored_rack
 
 JSON = "application/json"
 RULED = """
@@ -132,6 +134,16 @@ async def test_runs_of_the_first_release_and_one_that_stored_next_to_nothing(ser
         for run in old:
             await walker.walk(run, slot="11")
         await walker.walk(await stored_run(store, (), [passed(1), failed(2)], None))
+
+
+async def test_a_rack(serving, walking, tmp_path):
+    async with stored_rack(tmp_path / "rack") as t:
+        back_up(t.store, tmp_path / "data")
+    async with serving() as service:
+        found = await (await walking(service)).walk(t.run.writer.run_id, slot="2")
+    assert [unit["own"]["cut_off"] for unit in found["/api/runs/{run}/units"]] == [None, "shorted", None]
+    series = {one["name"]: one for one in found["/api/runs/{run}/outputs"]["outputs"]}
+    assert max(filter(None, series["logic"]["voltage_v"])) == pytest.approx(5, abs=0.1)
 
 
 async def test_the_preview_of_every_ready_profile(serving, walking):

@@ -12,7 +12,7 @@ def export(
     data: DataOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a run's conditions, readings, events and life data as CSV files."""
+    """Write a run's conditions, readings, events and life data as CSV files; for a rack, its outputs too."""
     from daq.store import open_store
     from daq.store.export import export_run
 

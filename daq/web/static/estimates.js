@@ -15,11 +15,21 @@ export function fieldDays(hours) {
 }
 
 export function exposureRows(exposure) {
+  const spread = (name) => {
+    const [least, most] = exposure.equivalent_hours_range?.[name] ?? [];
+    const words = `slot ${exposure.slowest?.[name]}; others up to ${fieldDays(most)}`;
+    return fieldDays(most) !== fieldDays(least) && h("small", words);
+  };
   const rows = Object.entries(exposure?.equivalent_hours ?? {}).map(([name, hours]) =>
     h(
       ".model",
       { title: exposure.assumptions[name] },
-      h("span", h("strong", name), h("small", `acceleration ×${figure(exposure.acceleration_factor[name])}`)),
+      h(
+        "span",
+        h("strong", name),
+        h("small", `acceleration ×${figure(exposure.acceleration_factor[name])}`),
+        spread(name),
+      ),
       h("b", fieldDays(hours), h("small", " days")),
     ),
   );

@@ -79,6 +79,7 @@ const STATES = new Map(
     fail: ["✕", "Fail", "bad"],
     incomplete: [NONE, "No verdict", "calm"],
     testing: ["●", "In test", "busy"],
+    unpowered: ["○", "No power", "calm"],
     flagged: ["?", "No valid reading", "warn"],
   }),
 );

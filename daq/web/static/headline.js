@@ -2,12 +2,13 @@
 import { act, actButton, runPath } from "./api.js";
 import { ask, field, h, meter, redraw } from "./dom.js";
 import { amount, badge, figure, fixed, place, simulatedTag, span, stateOf, when } from "./format.js";
+import { outputTiles } from "./rack.js";
 
 const asSet = (value) => value != null && `set ${figure(value)}`;
 const READINGS = [
   ["Setpoint", "setpoint_c", "°C"],
   ["Air", "air_c", "°C", "air"],
-  ["Product", "product_c", "°C", "product"],
+  ["Product", "product_c", "°C", "product", (seen) => seen.product_high_c != null && `hottest ${fixed(seen.product_high_c)}`],
   ["Humidity", "humidity_pct", "%", "wet", (seen) => asSet(seen.humidity_setpoint_pct)],
   ["Vibration", "vibration_grms", "Grms", "shake", (seen) => asSet(seen.vibration_setpoint_grms)],
   [
@@ -120,7 +121,7 @@ export class Headline {
     redraw(this.#buttons, [isSteerable, live?.step, live?.paused_by, stored.resumable, mayResume], () =>
       live ? isSteerable && liveButtons(live) : storedButtons(stored, mayResume),
     );
-    this.#showReadings(isRunning && (live?.conditions ?? stored.conditions));
+    this.#showReadings(isRunning && (live?.conditions ?? stored.conditions), Object.keys(stored.outputs).length > 0);
   }
 
   /** A sensor that the run has ever read stays on show when it falls silent. */
@@ -128,11 +129,12 @@ export class Headline {
     for (const [, key] of READINGS) if (columns[key].some((value) => value != null)) this.#measured.add(key);
   }
 
-  #showReadings(seen) {
+  #showReadings(seen, hasOutputs) {
     this.readings.hidden = !seen;
     if (!seen) return;
-    redraw(this.readings, [seen, this.#measured.size], () =>
+    redraw(this.readings, [seen, this.#measured.size], () => [
       READINGS.map(([name, key, unit, tone = "", remark]) => {
+        if (hasOutputs && ["voltage_v", "load_a"].includes(key)) return null;
         const value = seen[key];
         if (value != null) this.#measured.add(key);
         const aside =
@@ -140,6 +142,8 @@ export class Headline {
         const number = h("b", unit === "Pa" ? figure(value, 2) : fixed(value), h("small", ` ${unit}`));
         return this.#measured.has(key) && h(`.reading.${tone}`, h("div", h("h2", name), aside), number);
       }),
-    );
+      seen.outputs?.length > 0 && h(".outputs", { "aria-label": "Supplies and loads" }, outputTiles(seen.outputs)),
+    ]);
+    this.readings.style.setProperty("--outputs", Math.min(Math.ceil((seen.outputs?.length || 1) * 0.75), 4));
   }
 }

@@ -1,6 +1,7 @@
 // Thousands of test points on one canvas. As elements they would be laid out again with every new reading.
 import { h } from "./dom.js";
 import { look } from "./format.js";
+import { ownWords } from "./rack.js";
 
 const INKS = {
   busy: ["#27466b", "#27466b"],
@@ -14,6 +15,7 @@ export class Points {
   #units = [];
   #states = [];
   #drawn = [];
+  #isRunning = false;
   #columns = 1;
   #side = 1; // in the screen's own pixels
   element = h("canvas.dense", { role: "img", "aria-label": "Test points. Use the search box to open one." });
@@ -26,7 +28,9 @@ export class Points {
     this.element.addEventListener("pointermove", (event) => {
       const index = this.#indexAt(event);
       const unit = this.#units[index];
-      this.element.title = unit ? `${unit.serial}, slot ${unit.slot}: ${look(this.#states[index]).word}` : "";
+      const more = unit?.own?.cut_off ? `off: ${unit.own.cut_off}` : this.#isRunning && ownWords(unit?.own);
+      const words = [look(this.#states[index]).word, more].filter(Boolean).join(", ");
+      this.element.title = unit ? `${unit.serial}, slot ${unit.slot}: ${words}` : "";
     });
   }
 
@@ -35,8 +39,8 @@ export class Points {
     return column < this.#columns ? row * this.#columns + column : -1;
   }
 
-  show(units, states) {
-    [this.#units, this.#states] = [units, states];
+  show(units, states, isRunning) {
+    [this.#units, this.#states, this.#isRunning] = [units, states, isRunning];
     this.#paint();
   }
 

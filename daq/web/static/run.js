@@ -1,6 +1,6 @@
 // One run, under way or over. Its parts are fetched again only when the run has stored more.
 import { get, runPath } from "./api.js";
-import { ConditionsChart } from "./conditions.js";
+import { ConditionsChart, withOutputs } from "./conditions.js";
 import { empty, fill, h, paced, panel, redraw } from "./dom.js";
 import { exposureRows, HazardPanel } from "./estimates.js";
 import { stopwatch, when } from "./format.js";
@@ -102,6 +102,7 @@ class RunPage {
     const station = this.#station,
       mayResume = station.run === this.id && station.state === "idle" && station.takes_orders;
     this.element.classList.toggle("over", !this.#isRunning);
+    this.element.classList.toggle("rack", Object.keys(this.#stored.outputs).length > 0);
     this.#headline.show(this.#stored, this.#live, mayResume);
     this.#hazard.say(this.#stored.hazard, this.#isRunning && (this.#live ?? this.#stored.progress)?.stop);
   }
@@ -124,11 +125,12 @@ class RunPage {
     const zoom = this.#zoom,
       [start_s, end_s] = zoom ?? [];
     const columns = await this.#get("/conditions", { start_s, end_s });
+    const rack = this.#stored.is_rack && (await this.#get("/outputs", { start_s, end_s }));
     const end = Math.max(columns.elapsed_s.at(-1) ?? 0, 60);
     // Room is left for what is to come, but never so much that what has happened is a sliver.
     const ahead = this.#live ? Math.min(this.#live.time_left_s ?? 0, end * 0.25) : 0;
     this.#headline.hasMeasured(columns);
-    this.#columns = [columns, zoom ?? [0, end + ahead]];
+    this.#columns = [rack ? withOutputs(columns, rack) : columns, zoom ?? [0, end + ahead]];
     this.#chart.show(...this.#columns);
   }, 600);
 
@@ -137,7 +139,7 @@ class RunPage {
 
   #loadUnits = paced(async () => {
     const units = await this.#get("/units");
-    this.#grid.show(units, this.#isRunning);
+    this.#grid.show(units, this.#isRunning, this.#stored.is_rack ? this.#stored.progress?.slots_off : {});
     this.element.classList.toggle("crowded", this.#grid.isDense);
     const failed = units.filter((unit) => unit.verdict === "fail"),
       before = this.#chart.failures.length;

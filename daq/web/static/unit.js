@@ -3,9 +3,11 @@ import { act, get, link, runPath } from "./api.js";
 import { axis, Chart, dots, failureMarks, line, logAxis, logScale, timeAxis, wider } from "./chart.js";
 import { ask, field, fill, h, modal, paced, redraw, table, toast } from "./dom.js";
 import { amount, badge, counted, fixed, retestTag, stopwatch, when } from "./format.js";
+import { ownFacts } from "./rack.js";
 import { stateOfUnit } from "./units.js";
 
-function failureWords({ elapsed_s, last_good_s, reason, conditions: seen }) {
+function failureWords({ elapsed_s, last_good_s, reason, conditions }, own) {
+  const seen = own ?? conditions;
   const at = [
     `step ${seen.step}`,
     seen.cycle && `cycle ${seen.cycle}`,
@@ -91,10 +93,11 @@ function drawChannel(chart, channel, failure) {
   const all = [...values.filter((value) => value != null), ...limits.map((end) => channel[end])];
   const lowest = Math.min(...all),
     isLog = lowest > 0 && Math.max(...all) / lowest > 100;
+  const isSensor = channel.unit === "C" && !limits.length && !judged.includes(true);
   // A flagged reading breaks the line. One that was not judged is stepped over, and drawn apart.
   const columns = [
-    values.map((value, index) => (judged[index] ? value : undefined)),
-    values.map((value, index) => (judged[index] ? null : value)),
+    values.map((value, index) => (judged[index] || isSensor ? value : undefined)),
+    values.map((value, index) => (judged[index] || isSensor ? null : value)),
     ...limits.map((end) => values.map(() => channel[end])),
   ];
   chart.show(
@@ -118,7 +121,11 @@ function drawChannel(chart, channel, failure) {
 
 function facts(run, unit, isRunning, refresh) {
   const { annotation: found, failure } = unit;
-  const flagged = unit.channels.some((channel) => channel.values.includes(null));
+  const qualities = new Set(unit.channels.flatMap((channel) => channel.quality));
+  const breaks = [
+    [...qualities].some((one) => one !== "good" && one !== "unpowered") && "a reading that was not valid",
+    qualities.has("unpowered") && "a time when its slot had no power",
+  ].filter(Boolean);
   const certificate = { href: link(runPath(run, "/certificate"), { slot: unit.slot }), target: "_blank" };
   return [
     h(
@@ -128,8 +135,9 @@ function facts(run, unit, isRunning, refresh) {
       retestTag(unit.retest),
       badge(stateOfUnit(unit, isRunning)),
     ),
-    h("p", failure ? failureWords(failure) : !isRunning && unit.reason),
+    h("p", failure ? failureWords(failure, unit.own_failure_conditions) : !isRunning && unit.reason),
     h("p.clocks"),
+    h(".own"),
     Object.entries(unit.limits).map(([search, levels]) =>
       h("p", h("strong", `${search}: `), limitWords(levels)),
     ),
@@ -143,7 +151,7 @@ function facts(run, unit, isRunning, refresh) {
     unit.repair && h("p", `Repaired after this run: ${unit.repair.reason} (${unit.repair.who})`),
     otherRuns(unit),
     unit.channels.length > 0 && h("p.hint", "Readings are drawn against elapsed time."),
-    flagged && h("p.hint", "A break in the line is a reading that was not valid."),
+    breaks.length > 0 && h("p.hint", `A break in the line is ${breaks.join(", or ")}.`),
     unit.channels_left_out > 0 &&
       h("p.hint", `The export has ${counted(unit.channels_left_out, "more channel")}.`),
     h(
@@ -167,10 +175,11 @@ export async function openUnit(run, slot, isRunning) {
     body = h(".histories");
   const fetchUnit = () => get(runPath(run, "/unit"), { slot });
   const draw = (unit) => {
-    const shown = [unit.verdict, unit.annotation, unit.repair, isRunning()];
+    const shown = [unit.verdict, unit.annotation, unit.repair, unit.own?.cut_off, isRunning()];
     redraw(head, shown, () => facts(run, unit, isRunning(), load));
     // Apart, so that the buttons are not replaced under a finger with every scan.
     head.querySelector(".clocks").textContent = clockWords(unit);
+    fill(head.querySelector(".own"), ownFacts(unit, isRunning()));
     if (!charts.length) charts.push(...unit.channels.map(() => new Chart()));
     if (!body.children.length)
       fill(

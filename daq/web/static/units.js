@@ -2,13 +2,15 @@
 import { fill, h, redraw, toast } from "./dom.js";
 import { amount, fixed, look } from "./format.js";
 import { Points } from "./points.js";
+import { ownWords } from "./rack.js";
 
 const MOST_TILES = 48;
 const TILE_SHAPE = 1.7;
-const ORDER = ["testing", "pass", "fail", "flagged", "incomplete"];
+const ORDER = ["testing", "pass", "fail", "flagged", "unpowered", "incomplete"];
 
-export function stateOfUnit({ verdict, reading }, isRunning) {
+export function stateOfUnit({ verdict, reading, own }, isRunning) {
   if (verdict !== "incomplete" || !isRunning) return verdict;
+  if (own?.cut_off || reading?.quality === "unpowered") return "unpowered";
   return reading?.judged && reading.value == null ? "flagged" : "testing";
 }
 
@@ -49,7 +51,8 @@ export class UnitGrid {
     return this.#units.length > MOST_TILES;
   }
 
-  show(units, isRunning) {
+  /** `slotsOff` says why each of a rack's slots has no power. */
+  show(units, isRunning, slotsOff = {}) {
     const isFirst = !this.#units.length,
       states = units.map((unit) => stateOfUnit(unit, isRunning));
     this.#units = units;
@@ -59,16 +62,21 @@ export class UnitGrid {
         : units.map(({ slot }) => h("button", { value: slot }));
       fill(this.#grid, units.length ? cells : h("p.hint", "This run judges no units."));
     }
-    if (this.isDense) this.#points.show(units, states);
-    else units.forEach((unit, index) => paint(this.#grid.children[index], unit, states[index]));
+    if (this.isDense) this.#points.show(units, states, isRunning);
+    else units.forEach((unit, index) => paint(this.#grid.children[index], unit, states[index], isRunning));
     const counts = ORDER.map((state) => [state, states.filter((one) => one === state).length]);
     const retests = units.filter((unit) => unit.retest).length;
-    redraw(this.#counts, [counts, retests], () => [
+    const empty = Object.keys(slotsOff).filter((slot) => slotsOff[slot] === "empty"),
+      cut = Object.keys(slotsOff).length - empty.length;
+    redraw(this.#counts, [counts, retests, cut, empty], () => [
       counts.map(([state, count]) => {
         const { sign, word, tone } = look(state);
         return count > 0 && h(`span.${tone}`, `${sign} `, h("b", fixed(count, 0)), ` ${word.toLowerCase()}`);
       }),
       retests > 0 && h("span.warn", h("b", fixed(retests, 0)), retests > 1 ? " retests" : " retest"),
+      cut > 0 && h("span.calm", h("b", fixed(cut, 0)), " cut off"),
+      empty.length > 0 &&
+        h("span.calm", { title: `Never powered: slot ${empty.join(", ")}` }, h("b", fixed(empty.length, 0)), " empty"),
     ]);
     if (isFirst) this.#fit();
   }
@@ -88,12 +96,18 @@ export class UnitGrid {
   }
 }
 
-function paint(cell, { slot, serial, reading, retest }, state) {
+function paint(cell, { slot, serial, reading, retest, own }, state, isRunning) {
   const { sign, word, tone } = look(state);
   const words = (["testing", "flagged"].includes(state) && readingWords(reading)) || word;
-  redraw(cell, [state, words, retest], () => {
+  const more = own?.cut_off ? `off: ${own.cut_off}` : isRunning && ownWords(own);
+  redraw(cell, [state, words, retest, more], () => {
     cell.className = tone;
-    cell.title = `${serial}, slot ${slot}: ${word}${retest ? ", retest" : ""}`;
-    return [h("small", retest ? `${slot} · retest` : slot), h("strong", serial), h("span", `${sign} ${words}`)];
+    cell.title = `${serial}, slot ${slot}: ${word}${retest ? ", retest" : ""}${more ? `, ${more}` : ""}`;
+    return [
+      h("small", retest ? `${slot} · retest` : slot),
+      h("strong", serial),
+      h("span", `${sign} ${words}`),
+      more && h("em", more),
+    ];
   });
 }
