@@ -185,3 +185,11 @@ def test_the_terminal_and_mqtt(made):
     loads = payload["outputs"][-1]
     assert loads["slots"] == ["1", "2", "3", "4"]
     assert loads["currents_a"] == pytest.approx([1, 0, 1, 0], abs=0.05)
+
+
+async def test_a_rack_that_died_before_its_first_record(store, tmp_path):
+    run = await stored_run(store, (), outcome=None, outputs={"a": SUPPLY})
+    export_run(store, store.run(run), tmp_path / "out")
+    assert {row["powered_h"] for row in rows(tmp_path / "out/units.csv")} == {"0.0"}
+    assert "a not seen on" in words(render_certificate(store, run, "1"))
+    assert "Supplies and loads" in render_report(store, run)
