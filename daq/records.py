@@ -159,6 +159,18 @@ class UnitResult:
     on_test_h: float | None = None  # its life: up to its failure, or to its last good reading
     watched_h: float | None = None  # how much of that a failure would have been seen in
     equivalent_hours: Json = field(default_factory=dict)  # by model; empty where the run kept none
+    turn: int = 1  # 2 for the next unit in the same slot, and so on
+    added: bool = False
+    removed: bool = False
+
+    @property
+    def key(self) -> str:
+        return unit_key(self.slot, self.turn)
+
+
+def unit_key(slot: str, turn: int) -> str:
+    """What tells a unit from every other in its run. It is the store's `slot`."""
+    return slot if turn == 1 else f"{slot}#{turn}"
 
 
 @dataclass(frozen=True)

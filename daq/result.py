@@ -59,6 +59,9 @@ class Result:
     outage_h: float = 0.0
     ticks: Json = field(default_factory=dict)
     stops: Sequence[Json] = ()
+    read_points: Sequence[Json] = ()
+    amendments: Sequence[Json] = ()
+    deviations: Sequence[str] = ()
     proof: Json | None = None
     units: Sequence[UnitResult] = ()  # stored apart, so empty in a result that was read back
     pasts: Mapping[str, Past] = field(default_factory=dict)  # by slot; not stored with it either
@@ -81,5 +84,5 @@ class Result:
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name not in left_out}
 
     def to_json(self) -> Json:
-        units = [asdict(unit) | self.pasts.get(unit.slot, Past()).to_json() for unit in self.units]
+        units = [asdict(unit) | self.pasts.get(unit.key, Past()).to_json() for unit in self.units]
         return self.summary | {"units": units}

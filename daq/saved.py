@@ -19,7 +19,7 @@ from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, NamedTuple, Self, Union, get_args, get_origin
+from typing import Any, NamedTuple, Self, TypeVar, Union, cast, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from numpy.typing import NDArray
 from daq.errors import InputError
 
 Json = dict[str, Any]
+Model = TypeVar("Model")
 
 
 class Codec(NamedTuple):
@@ -35,14 +36,15 @@ class Codec(NamedTuple):
 
 
 class Saved:
-    """Saves the attributes that its class annotates, and no others."""
+    """Saves the attributes that its classes annotate, and no others."""
 
     VERSION = 1  # also that of a state which names none
     _defaults: Json
 
     def __init_subclass__(cls) -> None:
-        cls._defaults = {name: vars(cls)[name] for name in inspect.get_annotations(cls) if name in vars(cls)}
-        for name in cls._defaults:
+        own = {name: vars(cls)[name] for name in inspect.get_annotations(cls) if name in vars(cls)}
+        cls._defaults = getattr(cls, "_defaults", {}) | own
+        for name in own:
             delattr(cls, name)  # an attribute that hides one of its class is slower to read
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
@@ -129,8 +131,10 @@ def unpack(text: str, dtype: type[np.generic]) -> NDArray[Any]:
 
 def _declared(model: type) -> list[tuple[str, str, Codec]]:
     """Each one's attribute, key and codec."""
-    fields = []
-    for name, hint in inspect.get_annotations(model, eval_str=True).items():
+    fields, hints = [], dict[str, Any]()
+    for each in (each for each in reversed(model.__mro__) if each is not Saved):
+        hints |= inspect.get_annotations(each, eval_str=True)
+    for name, hint in hints.items():
         hint, *notes = get_args(hint) if hasattr(hint, "__metadata__") else (hint,)  # Annotated
         noted = {type(note): note for note in notes}
         fields.append((name, noted.get(str, name.lstrip("_")), noted.get(Codec) or _codec(hint)))
@@ -189,6 +193,11 @@ def _collection(kind: type, arguments: tuple[Any, ...]) -> Codec:
         dict if item is _PLAIN else lambda held: {key: dump(value) for key, value in held.items()},
         lambda saved: {key: load(value) for key, value in saved.items()},
     )
+
+
+def load(model: type[Model], saved: Json) -> Model:
+    """A dataclass, by itself."""
+    return cast(Model, _codec(model).load(saved))
 
 
 def _codec(hint: Any) -> Codec:

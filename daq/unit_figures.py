@@ -26,17 +26,20 @@ class UnitFigures:
     stresses: Columns = field(default_factory=dict)  # those that units have for themselves. NaN: not constant
 
     def onto(self, unit: UnitResult, position: int) -> UnitResult:
-        own = {model: hours.item(position) for model, hours in self.hours.items()}
+        own = {model: hours.item(position) for model, hours in self.hours.items() if position < len(hours)}
         if own and not any(map(math.isnan, own.values())):
             return replace(unit, equivalent_hours=own)
         # A unit that failed under an earlier release has no figure: the run's would be too high.
-        return unit if unit.failure else replace(unit, equivalent_hours=self.usual_hours)
+        return unit if unit.failure or unit.added else replace(unit, equivalent_hours=self.usual_hours)
 
     def stresses_of(self, position: int, usual: Mapping[str, float]) -> Mapping[str, float]:
         """`usual` are the run's constant stresses."""
         if not self.stresses:
             return usual
-        own = {**usual} | {name: levels.item(position) for name, levels in self.stresses.items()}
+        own = {**usual} | {
+            name: levels.item(position) if position < len(levels) else math.nan  # it has only just been added
+            for name, levels in self.stresses.items()
+        }
         return {name: level for name, level in own.items() if not math.isnan(level)}
 
     def own_to_json(self) -> Json:

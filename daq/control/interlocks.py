@@ -78,8 +78,14 @@ def _built_in(rig: Rig) -> list[Interlock]:
 
 
 class Interlocks:
-    def __init__(self, rig: Rig, control: str) -> None:
-        self._armed = [_Armed(rule) for rule in (*rig.spec.interlocks, *_built_in(rig))]
+    def __init__(self, rig: Rig, control: str, *, is_open: bool = False) -> None:
+        """In an open chamber, only an abort for the air's or the product's temperature still applies."""
+        self._armed = [
+            _Armed(rule)
+            for rule in (*rig.spec.interlocks, *_built_in(rig))
+            if not is_open
+            or (rule.watch in ("air", "product") and rule.above is not None and rule.action == "abort")
+        ]
         watched = {armed.rule.watch for armed in self._armed}
         # An interlock that cannot see is itself a broken sensor.
         self._sensors = {"air_c": "air"}

@@ -35,10 +35,15 @@ def outcome_of(
         return "error" if ending.by == "fault" else "aborted", ending.reason
     if failed := verdicts.count("fail"):
         return "failed", f"{failed} of {counted(len(units), 'unit')} failed"
-    if incomplete := verdicts.count("incomplete"):
-        return "error", f"no verdict for {incomplete} of {counted(len(units), 'unit')}"
+    stayed = [unit for unit in units if not unit.removed]
+    if units and not stayed:
+        return "error", "every unit was removed"
+    if incomplete := sum(unit.verdict == "incomplete" for unit in stayed):
+        return "error", f"no verdict for {incomplete} of {counted(len(stayed), 'unit')}"
     if skipped:
         return "error", f"the profile was cut short: {skipped[0]}"
+    if len(stayed) < len(units):
+        return "passed", f"every unit that stayed passed ({len(stayed)}); {len(units) - len(stayed)} removed"
     return "passed", f"every unit passed ({len(units)})" if units else "finished, with no units to judge"
 
 

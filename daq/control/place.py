@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from daq.control.approach import Approach
 from daq.control.limit_search import LimitSearch
 from daq.control.stop_rules import Watch
+from daq.control.visit import Visit
 from daq.records import Json
 
 TIMEOUT_S = 3600.0
@@ -17,7 +18,7 @@ class Place:
 
     index: int = 0
     do_index: int = -1
-    phase: str = "next"  # next, recover, approach, dwell, asking or done
+    phase: str = "next"  # next, recover, approach, dwell, asking, away or done
     elapsed_s: float = 0.0
     dwelt_s: float = 0.0
     waited_s: float = 0.0
@@ -36,3 +37,5 @@ class Place:
     watches: dict[str, Watch] = field(default_factory=dict)  # by the index of the loop or step
     limits: LimitSearch = field(default_factory=LimitSearch)
     stops: list[Json] = field(default_factory=list)
+    points_read: int = 0  # of this step's
+    visit: Visit | None = None  # the read point under way

@@ -56,11 +56,11 @@ class Regimes:
             return STANDSTILL
         step, held, stage = do.step, stepper.settings(), place.approach.stage
         stressed = is_stress(held) or self._always_on_test or bool(step.on_test)
-        is_there = stage == "dwell" and place.phase not in ("approach", "recover")
-        is_cut = halt == "cut" or place.phase == "recover" or place.returning
+        is_there = stage == "dwell" and place.phase not in ("approach", "recover", "away")
+        is_cut = halt == "cut" or place.phase in ("recover", "away") or place.returning
         # A halt stops the table and any cycling, but a plain soak goes on.
         is_applied = not is_cut and (halt is None or (is_there and not do.cycle and not held["vibration"]))
-        under_way = place.index == place.do_index and place.phase != "asking"
+        under_way = place.index == place.do_index and place.phase not in ("asking", "away")
         power = held["power"]
         return Regime(
             on_test=is_applied and (stressed or not in_room) and step.on_test is not False,

@@ -17,6 +17,7 @@ class State(Enum):
     HOLDING = auto()  # likewise, for a meter or for the supply's voltage
     SEARCHING = auto()  # for the unit that pulls a rail down: the table goes on, as the short may need it
     CUT = auto()  # for an interlock, a lost link or somebody's hand: power and load are off too
+    OPEN = auto()  # at a read point: everything is off, and only the heat is watched
     ENDING = auto()  # the safe state is made, and then the end is stored
 
 
@@ -27,18 +28,20 @@ class Trigger(Enum):
     HOLD = auto()
     SEARCH = auto()
     CUT = auto()
+    OPEN = auto()
     JUMP = auto()  # a skip, an answer, or a return to a step's conditions
     SLEEP = auto()
     STOP = auto()
 
 
-# At each turn, exactly one of the first five says what is in the way.
+# At each turn, exactly one of the first six says what is in the way.
 _IN_CONTROL = {
     Trigger.GO: State.RUNNING,
     Trigger.PAUSE: State.PAUSED,
     Trigger.HOLD: State.HOLDING,
     Trigger.SEARCH: State.SEARCHING,
     Trigger.CUT: State.CUT,
+    Trigger.OPEN: State.OPEN,
     Trigger.SLEEP: State.BLIND,
     Trigger.STOP: State.ENDING,
 }
@@ -55,6 +58,7 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
     State.HOLDING: _IN_CONTROL | {Trigger.JUMP: State.HOLDING},
     State.SEARCHING: _IN_CONTROL | {Trigger.JUMP: State.SEARCHING},
     State.CUT: _IN_CONTROL | {Trigger.JUMP: State.CUT},
+    State.OPEN: _IN_CONTROL | {Trigger.JUMP: State.OPEN},
     State.ENDING: {Trigger.STOP: State.ENDING},
 }
 # The `state` of the run's topic.
@@ -64,6 +68,7 @@ SHOWN = {
     State.HOLDING: "holding",
     State.SEARCHING: "holding",
     State.CUT: "holding",
+    State.OPEN: "paused",
     State.ENDING: "making-safe",
 }
 

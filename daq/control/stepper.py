@@ -6,30 +6,32 @@ A dwell counts an interval only when the readings at both of its ends are in ban
 
 import math
 from collections import deque
-from dataclasses import replace
+from collections.abc import Callable, Collection
 from typing import Any
 
-from daq.control import bands, moisture
-from daq.control.demand import SLACK_S, Demand, Pattern, Rail, is_smooth, level_at, next_edge
+from daq.control import bands, read_points
+from daq.control.demand import SLACK_S, Demand, Pattern
+from daq.control.in_force import InForce
 from daq.control.loops import Loops
-from daq.control.place import TIMEOUT_S, Place
+from daq.control.place import Place
 from daq.control.stop_rules import Outlook, Progress, Watch
 from daq.control.timeline import Schedule, legs, ramp_time
+from daq.control.travel import Travel
+from daq.control.visit import Room, Visit
 from daq.profile.describe import describe
-from daq.profile.held import AT_START, hold, setting_of
+from daq.profile.held import AT_START
 from daq.profile.profile import Profile
-from daq.profile.program import SCAN, Ask, Do, PassEnd
+from daq.profile.program import SCAN, Ask, Do, PassEnd, ReadPoint
 from daq.profile.steps import Step
-from daq.profile.stress import eases, has_power
+from daq.profile.stress import eases
 from daq.records import Conditions, Event, Json
-from daq.saved import Saved
+from daq.saved import Saved, load
 from daq.words import span
 
-_SLOWEST_K_PER_S = 1 / 60
 
-
-class StepTimeout(Exception):
-    """The rig did not reach, or did not get back to, a step's conditions."""
+def saved_place(state: Json | None) -> Place:
+    """From a stepper's state, for whoever has no stepper."""
+    return load(Place, state.get("place", state)) if state else Place()
 
 
 class Stepper(Saved):
@@ -37,47 +39,35 @@ class Stepper(Saved):
     place: Place = Place()
 
     def __init__(
-        self, profile: Profile, progress: Progress, fastest: float | None = None, plain_supply: str = "supply"
+        self,
+        profile: Profile,
+        progress: Progress,
+        fastest: float | None = None,
+        plain_supply: str = "supply",
+        room: Room | None = None,
     ) -> None:
-        self._plain_supply = plain_supply
-        self._profile = profile
-        self._program = profile.program
-        self._progress = progress
-        self._fastest = fastest
-        self._loops = Loops(self._program, progress)
+        self._progress, self._fastest, self._plain_supply = progress, fastest, plain_supply
+        self._room = room or Room()
         self._humidifies = any(isinstance(step.humidity, float) for _, step in profile.steps())
         self._events: list[Event] = []
-        self.schedule = Schedule(profile, fastest)
-        self._take_step()
+        self.retarget(profile)
 
     def _restore(self, state: Json) -> None:
         super()._restore(state)
         self._take_step()
 
+    def retarget(self, profile: Profile) -> None:
+        """Also for an amended profile, in which the place means what it did."""
+        self._profile, self._program = profile, profile.program
+        self._loops = Loops(self._program, self._progress)
+        self.schedule = Schedule(profile, self._fastest)
+        self._take_step()
+
     def _take_step(self) -> None:
-        """What follows from the step in force, which every turn asks for many times."""
-        program, general = self._program, self._profile.spec.tolerance
-        self.current = do if isinstance(do := program[self.place.do_index], Do) else None
-        held = AT_START
-        for key, index in sorted(self.place.held.items(), key=lambda entry: entry[1]):
-            if isinstance(do := program[index], Do):
-                held = hold(held, {key: do.step.settings()[key]}, self._plain_supply)
-        self._held = held
-        self._rails = [
-            (name, volts, *setting_of(held, "power", name)) for name, volts in held["voltages"].items()
-        ]
-        loads = {name: setting_of(held, "load", name) for name in held["loads"]}
-        self._loads = [(name, key) for name, (key, _) in loads.items()]
-        powers = {key: power for *_, key, power in self._rails}
-        self.powered = {name for name, *_, power in self._rails if power}  # the supplies, on or cycled
-        self._varying = {"vibration": held["vibration"], **powers, **dict(loads.values())}
-        own = self.current.step.tolerance if self.current else None
-        changes = {key: getattr(own, key) for key in own.model_fields_set} if own else {}
-        self.tolerance = general.model_copy(update=changes)
-        self._patterns = [(key, one) for key, one in self._varying.items() if isinstance(one, Pattern)]
-        self._bands: list[bands.Band] = []
-        if self.current and (step := self.current.step).guaranteed:
-            self._bands = self._climate() + bands.of_stresses(held, step.pressure_below, self.tolerance)
+        self._in_force = now = InForce(self._profile, self.place, self._plain_supply)
+        self.current, self.tolerance, self.is_humid = now.do, now.tolerance, now.is_humid
+        fastest = self._fastest or math.inf
+        self._travel = Travel(self._profile.spec, self.place, now, self._room, fastest, self._humidifies)
 
     def _restore_older(self, state: Json, version: int) -> None:
         self._restore({"place": state})
@@ -103,6 +93,8 @@ class Stepper(Saved):
         place = self.place
         if ask := self.asking:
             return ask.kind
+        if place.phase == "away" and place.visit:
+            return place.visit.stage
         if place.phase == "approach":
             return place.approach.phase
         if place.phase == "dwell":
@@ -110,57 +102,43 @@ class Stepper(Saved):
         return "done" if self.done else "starting"
 
     def held(self, key: str) -> Any:
-        return self._held[key]
+        return self._in_force.held[key]
 
     def settings(self) -> dict[str, Any]:
-        return dict(self._held)
+        return dict(self._in_force.held)
 
     @property
-    def is_humid(self) -> bool:
-        return bool(self.held("humidity") != "off")
+    def powered(self) -> Collection[str]:
+        """The supplies that the step has on, or cycles."""
+        return () if self.place.phase == "away" else self._in_force.powered
 
     @property
     def is_following(self) -> bool:
         """The air has had time to reach the setpoint that the run gave it."""
         place = self.place
-        if place.approach.setpoint is None or place.phase == "recover":
+        if place.approach.setpoint is None or place.phase in ("recover", "away"):
             return False
         return place.approach.stage == "dwell" or self.phase == "ramp"
 
     def demand(self, elapsed_s: float, tick_s: float = math.inf) -> Demand:
-        """A smooth pattern stays as it was at the last tick, so that it costs one write a tick."""
-        place, approach = self.place, self.place.approach
+        """`tick_s` is the time of the last tick."""
+        place = self.place
         if place.phase == "recover":
             return Demand(outputs=place.outputs)
-        levels = dict(self._varying)
-        for key, pattern in self._patterns:
-            at_s = max(min(tick_s, elapsed_s), place.since[key]) if is_smooth(pattern) else elapsed_s
-            levels[key] = level_at(pattern, at_s - place.since[key], approach.stage)
-        # A power cycle must not fail a good unit.
+        if place.phase == "away" and place.visit:
+            return read_points.demand_when_away(place, place.visit, self._room)
         is_tested = (ask := self.asking) is not None and ask.kind in ("test", "inspect")
-        rails = {}
-        for name, volts, key, power in self._rails:
-            is_due = bool(power) if is_tested else has_power(power, approach.stage)
-            rails[name] = Rail(volts, is_due if is_tested else bool(levels[key]), is_due)
-        loads = {name: levels[key] for name, key in self._loads}
-        demand = Demand(
-            approach.setpoint, approach.humidity, levels["vibration"], rails, loads, place.outputs
-        )
-        if place.returning:
-            # A dry product gets its power at once: it may need its own heat to come back into band.
-            return demand.unpowered() if self.is_humid else replace(demand, vibration=0.0)
-        return demand
+        return self._in_force.demand(place, elapsed_s, tick_s, is_tested=is_tested)
 
     def next_deadline(self, elapsed_s: float, running: bool) -> float:
         """The next instant at which the demand changes by itself."""
-        place, deadlines = self.place, [math.inf]
-        for key, pattern in self._patterns:
-            since = place.since[key]
-            deadlines.append(since + next_edge(pattern, elapsed_s - since, place.approach.stage))
+        place = self.place
+        edges = () if place.phase == "away" else self._in_force.edges(place, elapsed_s)
+        deadlines: list[float] = [math.inf, *edges]
         if running and place.phase == "approach" and place.approach.phase == "ramp" and not place.waited_s:
             deadlines.append(place.elapsed_s + place.approach.ramp_left_s)
         if running and place.phase == "dwell" and place.was_in_band and self.current:
-            deadlines.append(place.elapsed_s + self.current.step.dwell - place.dwelt_s)
+            deadlines.append(place.elapsed_s + read_points.next_stop_s(self.current, place) - place.dwelt_s)
         return min([deadline for deadline in deadlines if deadline > elapsed_s + SLACK_S])
 
     def idle(self, elapsed_s: float) -> None:
@@ -170,7 +148,10 @@ class Stepper(Saved):
     def recover(self) -> None:
         """After an outage, ramp back from whatever is measured. The dwell keeps the time that it had."""
         place = self.place
-        if self.current and not self.done:
+        if place.phase == "away" and place.visit:
+            place.visit.stage = "open" if place.visit.is_open else "unbias"
+            place.approach.setpoint = place.approach.humidity = None
+        elif self.current and not self.done:
             place.returning |= place.approach.stage == "dwell" or self.is_humid
             place.phase, place.was_in_band, place.scans_then = "recover", False, None
 
@@ -205,19 +186,22 @@ class Stepper(Saved):
         place = self.place
         seconds, place.elapsed_s = max(elapsed_s - place.elapsed_s, 0.0), elapsed_s
         self._loops.pass_time(place, seconds)
-        phases = {
-            "next": self._next,
-            "recover": self._recover,
-            "approach": self._approach,
-            "dwell": self._dwell,
-        }
         left: float | None = seconds
-        while left is not None and place.phase in phases:
-            left = phases[place.phase](left, seen)
+        while left is not None and (phase := self._timed_phase()):
+            left = phase(left, seen)
+        if place.visit and place.visit.stage == "returning" and (self.done or not place.returning):
+            place.visit = None
         events, self._events, place.has_scanned = self._events, [], False
         return events
 
     # Each phase returns the time that it leaves for the next, or None when it is not over.
+
+    def _timed_phase(self) -> Callable[[float, Conditions], float | None] | None:
+        if self._is_leaving():
+            return self._leave
+        travel, phase = self._travel, self.place.phase
+        ways = {"recover": travel.recover, "approach": travel.approach, "away": travel.away}
+        return self._dwell if phase == "dwell" else self._next if phase == "next" else ways.get(phase)
 
     def _next(self, seconds: float, seen: Conditions) -> float | None:
         place = self.place
@@ -233,6 +217,8 @@ class Stepper(Saved):
                 return self._begin(instruction, seconds, seen)
             case Ask():
                 place.phase = "asking"
+            case ReadPoint(title, back_within):
+                self.visit(Visit(title, back_within))
             case _:
                 self._events += self._loops.follow(place, instruction)
         return seconds
@@ -250,8 +236,9 @@ class Stepper(Saved):
 
     def _begin(self, do: Do, seconds: float, seen: Conditions) -> float | None:
         place, step = self.place, do.step
-        if step.temperature is not None and place.approach.setpoint is None:
-            if (present := self._controlled(seen)) is None:
+        has_temperature = step.temperature is not None or self.held("temperature") is not None
+        if has_temperature and place.approach.setpoint is None:
+            if (present := self._travel.controlled(seen)) is None:
                 return None
             place.approach.start_from(present)
         before = self.settings()
@@ -262,66 +249,29 @@ class Stepper(Saved):
             place.before_back_off = None
             self._take_step()
         for key, setting in step.settings().items():
-            if not isinstance(setting, Pattern) or setting != self._varying.get(key):
+            if not isinstance(setting, Pattern) or setting != self._in_force.varying.get(key):
                 place.since[key] = place.elapsed_s - seconds
             place.held[key] = place.index
         place.outputs = {**place.outputs, **step.outputs}
-        place.do_index, place.dwelt_s = place.index, 0.0
+        place.do_index, place.dwelt_s, place.points_read = place.index, 0.0, 0
         self._take_step()
         place.eases, place.has_scanned = eases(before, self.settings(), step), False
-        distance = self._distance()
+        distance = self._travel.distance()
         ramp_s = ramp_time(step, distance, self._fastest)
-        if ramp_s and distance > 1:
+        if ramp_s and distance > 1 and step.temperature is not None:
             place.last_rate = distance / ramp_s
-        self._set_out(ramp_s, seen)
+        self._travel.set_out(ramp_s, seen)
         # The carried time was spent under the last step's conditions, in band or not.
         place.was_in_band = place.was_in_band and self._out_of_band(seen) is None
         self._events.append(Event("step", f"{self.title()}: {describe(step)}", data=self.position()))
         return seconds
-
-    def _recover(self, seconds: float, seen: Conditions) -> float | None:
-        place, approach = self.place, self.place.approach
-        if (target := self.held("temperature")) is not None:
-            if (present := self._controlled(seen)) is None:
-                return None
-            approach.start_from(target if abs(target - present) <= self.tolerance.temperature else present)
-            if present <= target + self.tolerance.temperature and self._profile.spec.dew_guard:
-                approach.humidity = None  # it rises again only once the product is known to be warm
-        self._set_out(self._distance() / min(place.last_rate, self._fastest or math.inf), seen)
-        return 0.0
-
-    def _set_out(self, ramp_s: float, seen: Conditions) -> None:
-        place, spec = self.place, self._profile.spec
-        own = self.current.step.timeout if self.current else None
-        place.timeout_s = own or spec.timeout or TIMEOUT_S + self._distance() / _SLOWEST_K_PER_S
-        humidity = self.held("humidity") if self.is_humid else None
-        left_over = moisture.left_over(seen) if self._humidifies else None
-        place.approach.begin(self.held("temperature"), humidity, ramp_s, spec.dew_guard, left_over)
-        place.phase, place.waited_s = "approach", 0.0
-
-    def _approach(self, seconds: float, seen: Conditions) -> float | None:
-        place, control = self.place, self._profile.spec.control
-        before = place.approach.phase
-        left = place.approach.advance(seconds, seen, control, self.tolerance)
-        if place.approach.phase != "there":
-            place.was_in_band = False
-            place.waited_s *= place.approach.phase == before
-            self._wait(
-                seconds * (place.approach.phase == before),
-                place.approach.waiting_for(seen, control, self.tolerance),
-            )
-            return None
-        place.phase, place.waited_s = "dwell", 0.0
-        if self.current and not self.current.step.guaranteed:
-            place.was_in_band = True
-        return left
 
     def _dwell(self, seconds: float, seen: Conditions) -> float | None:
         place = self.place
         assert self.current is not None
         step = self.current.step
         problem = self._out_of_band(seen)
-        if place.returning and not (step.guaranteed and bands.first_missed(self._climate(), seen)):
+        if place.returning and not (step.guaranteed and bands.first_missed(self._in_force.climate, seen)):
             place.returning = False
         counted = seconds if place.was_in_band and problem is None else 0.0
         if problem and place.was_in_band and place.dwelt_s:
@@ -334,11 +284,11 @@ class Stepper(Saved):
             )
         place.was_in_band = problem is None
         if problem or counted:  # a lone reading in band is no progress
-            self._wait(seconds, problem)
+            self._travel.wait(seconds, problem)
         if problem:
             return None
         place.approach.stage = "dwell"
-        used = min(counted, step.dwell - place.dwelt_s)
+        used = min(counted, read_points.next_stop_s(self.current, place) - place.dwelt_s)
         place.dwelt_s += used
         over = place.dwelt_s >= step.dwell - SLACK_S
         if step.until and place.index == place.do_index:
@@ -347,9 +297,20 @@ class Stepper(Saved):
             watch.advance(used, step.until, self._progress, tested=False)
             if self._loops.needs_scan(place, step.until, watch):
                 return self._scan_first()
-            if stop := self._loops.stop(place, self.title(), step.until, watch, at_most=over):
+            if stop := self._loops.stop(
+                place,
+                self.title(),
+                step.until,
+                watch,
+                at_most=over and not step.read_points[place.points_read :],
+            ):
                 self._events.append(stop)
                 over = True
+        if not (over and place.dwelt_s < step.dwell - SLACK_S) and (
+            visit := read_points.planned_in_dwell(self.current, place, self.title())
+        ):
+            self.visit(visit)
+            return 0.0
         if not over:
             return None
         self._end_dwell()
@@ -358,6 +319,7 @@ class Stepper(Saved):
     def _end_dwell(self) -> None:
         place = self.place
         place.watches.pop(str(place.do_index), None)
+        place.points_read = len(self.current.step.read_points) if self.current else 0
         place.dwelt_s = self.current.step.dwell if self.current else 0.0
         # After a recovery the index may already be past the step, at what it asks for.
         self._go_to(place.index + (place.index == place.do_index))
@@ -365,33 +327,52 @@ class Stepper(Saved):
     def _go_to(self, index: int) -> None:
         self.place.index, self.place.phase = index, "next"
 
-    def _wait(self, seconds: float, problem: str | None) -> None:
+    # Read points
+
+    def visit(self, visit: Visit) -> None:
+        """One that cuts a return short goes on counting the time away."""
+        before, self.place.visit = self.place.visit, visit
+        if before and self.place.returning:
+            visit.away_s, visit.told = before.away_s, before.told
+
+    def _is_leaving(self) -> bool:
+        visit = self.place.visit
+        return visit is not None and visit.stage == "due" and self.asking is not SCAN and not self.done
+
+    def _leave(self, seconds: float, seen: Conditions) -> float | None:
+        if self.current and not (self.place.has_scanned or self.place.returning):
+            return self._scan_first()
+        self.leave()
+        return None
+
+    def leave(self) -> None:
+        """The runner calls `cool` once it has seen the power go off."""
         place = self.place
-        place.waited_s = place.waited_s + seconds if problem else 0.0
-        if problem and place.waited_s >= place.timeout_s:
-            raise StepTimeout(f"{self.title()} timed out after {span(place.timeout_s)}: {problem}")
+        assert place.visit is not None
+        place.visit.stage, place.phase, place.scans_then, place.was_in_band = "unbias", "away", None, False
 
-    def _controlled(self, seen: Conditions) -> float | None:
-        return seen.product_c if self._profile.spec.control == "product" else seen.air_c
+    def cool(self) -> None:
+        assert self.place.visit is not None
+        self.place.visit.stage, self.place.approach.target = "cooling", None
 
-    def _distance(self) -> float:
-        target, setpoint = self.held("temperature"), self.place.approach.setpoint
-        return 0.0 if target is None or setpoint is None else float(abs(target - setpoint))
-
-    def _climate(self) -> list[bands.Band]:
-        return bands.of_climate(self._profile.spec.control, self.held, self.tolerance)
+    def come_back(self) -> None:
+        """In the order of any return from an outage: warm, then humid, then biased."""
+        place = self.place
+        assert place.visit is not None
+        place.visit.stage, place.phase, place.returning = "returning", "recover", self.current is not None
+        place.approach.setpoint = place.approach.humidity = None
+        if read_points.may_go_straight_on(self._program, place, self.current):
+            place.approach.begin(None, None, 0.0, dew_guard=False, left_over=None)
+            self._go_to(place.index + (self.current is not None))
+            place.has_scanned = True
+        elif place.index < len(self._program) and isinstance(self._program[place.index], ReadPoint):
+            place.index += 1
 
     def _out_of_band(self, seen: Conditions) -> str | None:
-        return bands.first_missed(self._bands, seen)
+        return bands.first_missed(self._in_force.bands, seen)
 
     def title(self) -> str:
-        if (do := self.current) is None:
-            return "the start"
-        return (
-            f"step {do.number}"
-            + (f" ({do.name})" if do.name else "")
-            + (f", cycle {do.cycle}" if do.cycle else "")
-        )
+        return self._in_force.title
 
     def position(self) -> Json:
         do = self.current

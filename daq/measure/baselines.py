@@ -91,6 +91,19 @@ class Baselines(Saved):
         self._origin_of = np.full(len(group.points), -1, np.int32)
         self._drift = np.ones(len(group.points))
 
+    def relimit(self, limits: Limits) -> None:
+        self._limits = limits
+        for baseline in self._baselines:
+            baseline.under(limits)
+
+    def seat(self, points: Mask) -> None:
+        self.origin[points], self._origin_of[points], self._drift[points] = np.nan, -1, 1.0
+        self._baselines = [
+            _Baseline(one.climate, *(np.where(points, np.nan, each) for each in (one.values, one.borne_out)))
+            for one in self._baselines
+        ]
+        self.relimit(self._limits)
+
     def blind(self, conditions: Conditions) -> bool:
         """Whether a sensor that is needed to choose the baseline has no reading."""
         no_temperature = conditions.product_c is None and conditions.air_c is None
@@ -197,8 +210,7 @@ class Baselines(Saved):
 
     def _restore(self, state: Json) -> None:
         super()._restore(state)
-        for baseline in self._baselines:
-            baseline.under(self._limits)
+        self.relimit(self._limits)
 
     def restore_first_format(self, state: Json) -> None:
         """Its later baselines may have absorbed a failure, so each point keeps only its first."""

@@ -85,6 +85,10 @@ class Coverage(Saved):
         before = self._regime
         if before.stretch and before.dwelling and self.is_due(at_s):
             self._accounts[before.stretch].dwelt = True
+        for known in [one for one in self._accounts if regime.stretch and one.first == regime.stretch.first]:
+            assert regime.stretch is not None  # whose repeat may have been extended
+            self._accounts[regime.stretch] = self._accounts.pop(known)
+            before = before._replace(stretch=regime.stretch) if before.stretch == known else before
         if regime.stretch != before.stretch:
             self._charge_overdue(at_s)
             self._post(before.stretch, at_s, 1.0)
@@ -110,6 +114,11 @@ class Coverage(Saved):
             self._scan_s = ended_s - started_s
         self._counted_s, self._dark_s = due_s, self._regime.dark_s
         self._due.forget_before(started_s)
+
+    def seat(self, points: Mask) -> None:
+        """The time so far was never due for a new unit."""
+        self._blank_s[points], self._verdict_of[points] = 0.0, -1
+        self._excused_s[points] = self._counted_s - self._late_s
 
     def take_back(self, points: Mask, seconds: float) -> None:
         self._blank_s[points] += seconds

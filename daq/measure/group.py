@@ -35,6 +35,7 @@ class _Sorted(NamedTuple):
 
 
 class GroupJudge(Saved):
+    VERSION = 2
     tally: Tally
     coverage: Coverage
     _fixture: FixtureLog
@@ -48,6 +49,9 @@ class GroupJudge(Saved):
     _latched: Mask
     _blank_flag: Flags
     _first_bad: Annotated[dict[int, Breach], COMPACT] = {}  # of each point whose streak is still too short
+    _young: dict[
+        int, float
+    ] = {}  # the points of late units: until when on the clock of stress, for judge_after
 
     def __init__(self, group: WiredGroup, criteria: Criteria, unit_of: Mapping[str, int]) -> None:
         self.name, count = group.name, len(group.points)
@@ -76,6 +80,45 @@ class GroupJudge(Saved):
         self._idle = idle[units] & judged if idle.any() and self._needs_power else None
         self._behind_s, self._settled = behind_s[units] if behind_s.any() else 0.0, None
 
+    def _restore_older(self, state: Json, version: int) -> None:
+        self._restore(self.state() | state)
+
+    def relimit(self, criteria: Criteria) -> None:
+        self._criteria, self._limits, self._settled = criteria, Limits(criteria, self._group.unit), None
+        if self._baselines:
+            self._baselines.relimit(self._limits)
+
+    def vacate(self, unit: int) -> None:
+        points, tally = self.tally.units == unit, self.tally
+        tally.judged, tally.blank, self._settled = tally.judged & ~points, tally.blank & ~points, None
+
+    def seat(self, slot: str, unit: int, stress_s: float) -> None:
+        points = np.array([point.slot == slot for point in self._group.points])
+        for part in (self.coverage, self._baselines):
+            if part:
+                part.seat(points)
+        self.tally.seat(points, unit)
+        self._compared[points], self._early[points] = not self._criteria.relative, np.nan
+        self._shift_streak[points], self._latched[points], self._settled = 0, False, None
+        for point in np.flatnonzero(points).tolist():
+            self._shifts.pop(point, None)
+            self._first_bad.pop(point, None)
+            self._young |= (
+                {point: stress_s + self._criteria.judge_after} if self._criteria.judge_after else {}
+            )
+
+    def unread_in(self, scan: Scan, surviving: Mask) -> list[str]:
+        """The points that used to give a number, or are new, and give none in this scan."""
+        tally = self.tally
+        lost = (scan.quality != 0) & tally.judged & surviving[tally.units] & (tally.working | ~tally.seen)
+        return [f"{self.name} {self._labels[point]}" for point in np.flatnonzero(lost)]
+
+    def _without_the_young(self, scan: Scan, stress_s: float) -> Scan:
+        self._young = {point: until_s for point, until_s in self._young.items() if stress_s < until_s}
+        values, quality = scan.values.copy(), scan.quality.copy()
+        values[list(self._young)], quality[list(self._young)] = np.nan, Quality.UNPOWERED.value
+        return replace(scan, values=values, quality=quality)
+
     def judge(
         self, scan: Scan, elapsed_s: float, stress: Stopwatch
     ) -> tuple[list[Event], list[tuple[int, Breach]]]:
@@ -92,6 +135,7 @@ class GroupJudge(Saved):
             if self._baselines and not self._group.biased:
                 self._early = np.where(np.isnan(self._early), scan.values, self._early)
             return events, []
+        scan = self._without_the_young(scan, stress.read(scan.started_s)) if self._young else scan
         found, tally = self._sort(scan), self.tally
         events += self._note_shifts(scan, found)
         pattern = (

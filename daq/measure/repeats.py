@@ -51,18 +51,20 @@ def _per_volt_of_bias(point: Point) -> float:
 class Review:
     def __init__(self, group: WiredGroup, criteria: Criteria) -> None:
         self._group = group
-        self._confirm = criteria.confirm
         self._conversion = Conversion(group)
         self._fixture = FixtureCheck(group)
-        self._limits = Limits(criteria, group.unit)
+        self.relimit(criteria)
         self.stillness = Stillness(group)
-        self._dead_units_fail = bool(criteria.drop or (criteria.min or 0) > 0 or (criteria.max or 0) < 0)
         self._ranges = np.array([point.setup.range or np.inf for point in group.points])
         self._per_volt_of_bias = np.array([_per_volt_of_bias(point) for point in group.points])
         self._previous = blank(len(group.points)).values
         self._was_odd = np.zeros(len(group.points), np.bool_)
         self._was_inside = np.zeros(len(group.points), np.bool_)
         self._forgiven = np.zeros(len(group.points), np.bool_)
+
+    def relimit(self, criteria: Criteria) -> None:
+        self._limits, self._confirm = Limits(criteria, self._group.unit), criteria.confirm
+        self._dead_units_fail = bool(criteria.drop or (criteria.min or 0) > 0 or (criteria.max or 0) < 0)
 
     def look(self, raw: Readings, bias_v: Bias) -> Look:
         measured = self._conversion.measured(raw, bias_v)

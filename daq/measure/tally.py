@@ -32,6 +32,28 @@ class Tally(Saved):
     def working(self) -> Mask:
         return self.good & ~self.blank
 
+    def seat(self, points: Mask, unit: int) -> None:
+        """A new unit has these points, and nothing is known of it."""
+        self.units, self.judged = np.where(points, unit, self.units), self.judged | points
+        for known in (self.last_good_s, self.last_good_stress_s, self.missed, self.streak):
+            known[points] = 0
+        self.good, self.blank, self.seen = (one & ~points for one in (self.good, self.blank, self.seen))
+
+    def grow(self) -> None:
+        """Of a test, which has a point for each unit: one more."""
+        self.units = np.arange(len(self.units) + 1)
+        for name in (
+            "judged",
+            "last_good_s",
+            "last_good_stress_s",
+            "missed",
+            "streak",
+            "good",
+            "blank",
+            "seen",
+        ):
+            setattr(self, name, np.pad(getattr(self, name), (0, 1)))
+
     def sort(self, good: Mask, bad: Mask, valid: Mask) -> None:
         """Not needed for a scan that is like the last, with no streak still growing."""
         self.good = (self.good | good) & ~bad

@@ -65,6 +65,8 @@ class _Follower:
                 self._send(
                     self._message("end", *self._failures, line, outcome=event.data.get("outcome")), True
                 )
+            elif event.kind in ("read-point-open", "read-point-due"):
+                self._send(self._message("read-point", line), True)
             elif event.level == "alarm":
                 urgent = event.kind == "unsafe" and not self._told_unsafe
                 self._told_unsafe |= urgent

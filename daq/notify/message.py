@@ -7,10 +7,11 @@ from typing import Literal
 from daq.records import Json
 from daq.words import printable
 
-Kind = Literal["alarm", "end", "no-start", "guard"]
+Kind = Literal["alarm", "end", "no-start", "guard", "read-point"]
 _MOST_LINES = 20
 _LONGEST_LINE = 500
 _HEADINGS = {"alarm": "ALARM", "no-start": "COULD NOT START", "guard": "THE GUARD HAD TO ACT"}
+_HEADINGS["read-point"] = "READ POINT"
 # Chat services read these as links, or as calls to everyone in the room.
 _CHAT_SIGNS = str.maketrans({"<": "‹", ">": "›", "@": "＠", "[": "［", "]": "］"})
 

@@ -42,6 +42,8 @@ def describe(step: Step) -> str:
         parts.append(f"under {step.pressure_below:g} Pa")
     if step.dwell:
         parts.append(f"dwell {'up to ' if step.until else ''}{span(step.dwell)}")
+    if step.read_points:
+        parts.append(f"read points at {', '.join(map(span, step.read_points))}")
     if step.test:
         parts.append(f"test {step.test}")
     if step.prompt or step.inspect:

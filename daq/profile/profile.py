@@ -12,7 +12,7 @@ from pydantic import Field
 from daq.profile import builtin
 from daq.profile.criteria import Criteria
 from daq.profile.models import ModelSpec, Use, build_models
-from daq.profile.program import Instruction, lay_out, written_steps
+from daq.profile.program import Extensions, Instruction, lay_out, written_steps
 from daq.profile.steps import Band, Items, Step, Text, Tolerance
 from daq.reliability.exposure import Model
 from drivers.settings import quantity as q
@@ -85,10 +85,12 @@ def load_profile(name_or_path: str | Path, proof: int = 1) -> Profile:
     return profile_from(Source.read(builtin.find(name_or_path)), proof)
 
 
-def profile_from(source: Source, proof: int = 1) -> Profile:
+def profile_from(source: Source, proof: int = 1, extensions: Extensions | None = None) -> Profile:
     spec = source.validate(ProfileSpec, source.data)
     models = build_models(source, spec.use, spec.models)
-    profile = Profile(source, spec, models, lay_out(source, spec.steps, proof), proof)
+    profile = Profile(
+        source, spec, models, lay_out(source, spec.steps, proof, extensions or Extensions()), proof
+    )
     for where, problem in chain(_stop_rule_problems(profile), _order_problems(profile)):
         raise source.error(where, problem)
     return profile
@@ -97,8 +99,11 @@ def profile_from(source: Source, proof: int = 1) -> Profile:
 def _stop_rule_problems(profile: Profile) -> Iterator[tuple[Where, str]]:
     judges_units = profile.spec.measure or any(step.test or step.inspect for _, step in profile.steps())
     for where, item in written_steps(profile.spec.steps):
-        if item.back_off and (item.back_off.ladders() or item.back_off.until):
-            yield (*where, "back_off"), "a back-off is one plain step; remove its levels or until"
+        if item.back_off and (item.back_off.ladders() or item.back_off.until or item.back_off.read_points):
+            yield (
+                (*where, "back_off"),
+                "a back-off is one plain step; remove its levels, until or read_points",
+            )
         for key in ("power", "judge"):
             if item.back_off and item.back_off.switches_off(key):
                 yield (*where, "back_off", key), f"no unit could be seen to recover with {key} off; remove it"

@@ -1,8 +1,9 @@
 """A profile's nested steps laid out as one flat list, so that a place in a run is a single index."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from daq.profile.steps import EACH_LEVEL, Repeat, Step, Until
 from drivers.settings.source import Source
@@ -10,6 +11,25 @@ from drivers.settings.spec import Where
 
 MAX_NESTING = 8
 MAX_STEPS = 200_000
+
+
+@dataclass(slots=True, eq=False)
+class Passes:
+    """One laid-out repeat with a plain count. Its start and its depth tell it from any other."""
+
+    title: str
+    start: int
+    depth: int
+    passes: int
+    back_within: float | None
+    end: int = 0
+
+
+class Extensions(NamedTuple):
+    """Each leaves the program as it was up to the end of what it extends, so a run keeps its place."""
+
+    dwells: Mapping[int, float] = {}  # seconds, by the step's index
+    passes: Mapping[tuple[int, int], int] = {}  # by the repeat's start and depth
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +40,13 @@ class Do:
     number: int
     cycle: int
     backing_off: bool = False
+    repeat: Passes | None = None  # the innermost
+
+
+@dataclass(frozen=True, slots=True)
+class ReadPoint:
+    title: str
+    back_within: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +88,7 @@ class PassEnd:
     last: bool
 
 
-Instruction = Do | Ask | Loop | LevelEnd | Recovery | PassEnd
+Instruction = Do | Ask | ReadPoint | Loop | LevelEnd | Recovery | PassEnd
 SCAN = Ask("scan")
 
 
@@ -79,6 +106,8 @@ def written_steps(items: Sequence[Step | Repeat], above: Where = ()) -> Iterator
 @dataclass
 class _Layout:
     source: Source
+    extensions: Extensions
+    repeats: list[Passes] = field(default_factory=list)  # those being laid out
     program: list[Instruction] = field(default_factory=list)
     steps: int = 0
     searches: Counter[str] = field(default_factory=Counter)
@@ -136,7 +165,10 @@ class _Layout:
         if not cycle and self.steps and (step.switches_off("power") or step.judge is False):
             self.program.append(SCAN)  # the last word on the units, while limits still apply
         self.steps += not backing_off
-        self.program.append(Do(step, where, step.name or name, self.steps, cycle, backing_off))
+        if more_s := self.extensions.dwells.get(len(self.program)):
+            step = step.model_copy(update={"dwell": step.dwell + more_s})
+        repeat = self.repeats[-1] if self.repeats else None
+        self.program.append(Do(step, where, step.name or name, self.steps, cycle, backing_off, repeat))
         if step.scan:
             self.program.append(SCAN)
         self.program += _asks(step)
@@ -155,6 +187,12 @@ class _Layout:
         if loop.finds_limits:
             loop.name = self.own_name(loop.name)
         watched = bool(loop.until or loop.finds_limits)
+        if counted := item if isinstance(item, Repeat) and not loop.finds_limits else None:
+            start, depth = len(self.program), len(self.repeats)
+            passes += self.extensions.passes.get((start, depth), 0)
+            self.repeats.append(
+                Passes(name or f"the repeat at line {line}", start, depth, passes, counted.back_within)
+            )
         if watched:
             self.program.append(loop)
         for index in range(passes):
@@ -165,9 +203,18 @@ class _Layout:
             if loop.finds_limits:
                 level = {"cycles": index + 1.0} if count else _level(body, index)
                 self.add_level_end(loop, level, item, where, index + 1)
+            if counted and index + 1 in counted.read_points:
+                title = f"read point after pass {index + 1} of {self.repeats[-1].title}"
+                self.program.append(ReadPoint(title, counted.back_within))
             if watched:
                 self.program.append(PassEnd(loop, last=index == passes - 1))
+            if self.steps > MAX_STEPS:
+                raise self.source.error(
+                    where, f"this makes more than the limit of {MAX_STEPS} steps; add fewer"
+                )
         loop.end = len(self.program)
+        if counted:
+            self.repeats.pop().end = loop.end
 
     def add_level_end(
         self, loop: Loop, level: dict[str, float], item: Step | Repeat, where: Where, cycle: int
@@ -199,9 +246,11 @@ def _level(body: Sequence[Step | Repeat], index: int) -> dict[str, float]:
     return level
 
 
-def lay_out(source: Source, items: Sequence[Step | Repeat], times: int = 1) -> tuple[Instruction, ...]:
+def lay_out(
+    source: Source, items: Sequence[Step | Repeat], times: int, extensions: Extensions
+) -> tuple[Instruction, ...]:
     """The program for `items`, run `times` over."""
-    layout = _Layout(source)
+    layout = _Layout(source, extensions)
     if layout.size(items, (), 0) * times > MAX_STEPS:
         raise source.error(("steps",), f"{times} times over is more than the limit of {MAX_STEPS} steps")
     for _ in range(times):

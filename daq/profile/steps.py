@@ -1,7 +1,7 @@
 """The steps of a profile, as written."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, cast
 
@@ -206,8 +206,21 @@ Band = Annotated[
     Tolerance, BeforeValidator(lambda data: {"temperature": data} if isinstance(data, str) else data)
 ]
 Text = Annotated[str, Field(min_length=1, max_length=2000)]
+_LISTED = BeforeValidator(lambda data: data if isinstance(data, list) else [data])
 _VOLTAGE = _by_output(cast(Any, _setting(q.VOLTAGE).func), _LADDER_KEYS)
 _LOAD = _by_output(cast(Any, _setting(q.CURRENT, pattern=LoadCycle).func), _LADDER_KEYS | _CYCLE_KEYS)
+
+
+def _check_read_points(points: Sequence[float], end: float, of: str, *, is_search: bool) -> None:
+    if points and is_search:
+        raise Misplaced("step stress has no read points; use stressrig pause --open", "read_points")
+    for index, point in enumerate(points):
+        if point > end:
+            raise Misplaced(f"this read point lies beyond the {of}; move it inside", "read_points", index)
+        if index and point <= points[index - 1]:
+            raise Misplaced(
+                "read points count from the start, so list them in rising order", "read_points", index
+            )
 
 
 class Step(Spec):
@@ -231,6 +244,8 @@ class Step(Spec):
     tolerance: Band | None = None
     timeout: q.Interval | None = None
     until: Until | None = None
+    read_points: Annotated[tuple[q.Interval, ...], _LISTED] = ()
+    back_within: q.Interval | None = None
     back_off: "Step | None" = None
     scan: bool = False
     test: Name | None = None
@@ -252,6 +267,7 @@ class Step(Spec):
             raise Misplaced("at_least is longer than the dwell; shorten it", "until", "at_least")
         if self.back_off and not self.ladders():
             raise Misplaced("back_off needs levels, like {from: 10 C, to: -60 C, by: 10 K}", "back_off")
+        _check_read_points(self.read_points, self.dwell, "dwell", is_search=bool(self.ladders()))
         return self
 
     def settings(self) -> dict[str, Any]:
@@ -306,6 +322,14 @@ class Repeat(Spec):
     steps: "Items"
     until: Until | None = None
     back_off: Step | None = None
+    read_points: Annotated[tuple[Annotated[int, Field(ge=1)], ...], _LISTED] = ()  # after these passes
+    back_within: q.Interval | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        is_search = self.repeat is None or bool(self.back_off)
+        _check_read_points(self.read_points, self.repeat or 0, "last pass", is_search=is_search)
+        return self
 
 
 Items = Annotated[tuple[Annotated[Step | Repeat, PlainValidator(_item)], ...], Field(min_length=1)]

@@ -17,6 +17,9 @@ class Tally:
     outage_s: float = 0.0
     paused_by: str | None = None
     skipped: list[str] = field(default_factory=list)
+    read_points: list[Json] = field(default_factory=list)
+    deviations: list[str] = field(default_factory=list)
+    amended: int = 0  # how many of its amendments have been carried out
 
 
 class Checkpoint(Saved):

@@ -6,13 +6,14 @@ on as a task ends, so one that has news for another rings before it does.
 """
 
 import asyncio
+import contextlib
 import heapq
 import itertools
 import math
 import sys
 import time
 from collections import deque
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
@@ -52,6 +53,11 @@ class Clock:
     def is_worth_a_commit(self, records: int) -> bool:
         """Whether this many new records should go to the store now."""
         return True
+
+    @contextlib.contextmanager
+    def standing_still(self) -> Iterator[None]:
+        """Where it can, for work that takes no time on a real rig's scale."""
+        yield
 
     def spawn(self, work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
         return asyncio.create_task(work)
@@ -130,6 +136,15 @@ class VirtualClock(Clock):
 
     def slept(self) -> float:
         return 0.0
+
+    @contextlib.contextmanager
+    def standing_still(self) -> Iterator[None]:
+        self._busy += 1
+        try:
+            yield
+        finally:
+            self._busy -= 1
+            self._advance()
 
     def spawn(self, work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
         async def work_and_rest() -> Result:

@@ -120,7 +120,10 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         outage_h=run.tally.outage_s / 3600,
         ticks=_ticks(run),
         stops=run.stepper.place.stops,
-        proof=proof_of_screen(run.profile, outcome, len(units), hours) if is_proof else None,
+        read_points=run.tally.read_points,
+        amendments=[one.to_json() for one in run.amendments],
+        deviations=run.tally.deviations,
+        proof=proof_of_screen(run.profile, outcome, len(progress.units), hours) if is_proof else None,
         units=units,
         pasts=progress.pasts,
     )

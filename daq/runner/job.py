@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
+from daq.amendments import among, roster, seated
+from daq.control.stepper import saved_place
 from daq.errors import InputError
+from daq.profile.amended import amended_profile, profile_source, rig_source
 from daq.profile.feeding import unit_problems
 from daq.profile.matching import check_match, slots_of
-from daq.profile.profile import Profile, profile_from
+from daq.profile.profile import Profile
 from daq.profile.rig import Rig, load_rig, rig_from
 from daq.runner.checkpoint import Checkpoint
 from daq.runner.safety.chamber_contents import chamber_log
@@ -17,7 +20,6 @@ from daq.runner.safety.claim import Claim
 from daq.store import Store, StoredRun
 from daq.store.chamber import Chamber
 from daq.words import span
-from drivers.settings.source import Source
 
 _CLOCK_SLACK_S = 2.0
 
@@ -33,6 +35,7 @@ class Job:
     speed: float | None = None
     resumes: StoredRun | None = None
     gap_s: float | None = None  # how long the run was away, by somebody's word
+    continued_by: str | None = None  # who ends the read point that it is resumed at
     # Why it may not start in a chamber. None: somebody is starting it now, and so says that it is loaded.
     objection: Callable[[Chamber], str | None] | None = None
 
@@ -102,8 +105,11 @@ def prepare_resume(
     if not by_hand and (stopped := saved.get("stopped")):
         raise InputError(f"it was already ending ({stopped}), so it goes on only if it is resumed by hand")
     proof = state.get("options", {}).get("proof", 1)
-    profile = profile_from(Source.parse(header.profile_text, header.profile_path), proof)
-    rig = rig_from(Source.parse(header.rig_text, header.rig_path))
+    amendments, visit = among(state), saved_place(saved.get("stepper")).visit
+    profile = amended_profile(
+        profile_source(header), proof, amendments[: saved.get("tally", {}).get("amended", 0)]
+    )
+    rig, is_open = rig_from(rig_source(header, amendments)), visit is not None and visit.is_open
     if header.seed is None:
         rig = _same_rig(rig, rig_file, safe)
         by_clock_s = (now - run.updated).total_seconds()
@@ -112,12 +118,13 @@ def prepare_resume(
                 f"this PC's clock is {span(-by_clock_s)} behind the last record of run {run.id}, so nobody "
                 f"knows how long it was away; set the clock, or say how long with resume --gap. {safe}"
             )
-        if (outage_s := max(by_clock_s, gap_s or 0.0)) > (allowed := profile.spec.max_outage):
+        if (outage_s := max(by_clock_s, gap_s or 0.0)) > (allowed := profile.spec.max_outage) and not is_open:
             raise InputError(
                 f"run {run.id} stopped {span(outage_s)} ago, and its max_outage is {span(allowed)}. {safe}"
             )
     _check_attended(profile, attended)
-    job = Job(profile, rig, header.units, header.operator, header.lot, header.seed, speed, run, gap_s)
+    units = seated(roster(header.units, amendments))
+    job = Job(profile, rig, units, header.operator, header.lot, header.seed, speed, run, gap_s)
     if header.seed is None and not loaded:
         objection = functools.partial(Chamber.against_resuming, run_id=run.id, units=job.units, by_hand=True)
         job = replace(job, objection=objection)
@@ -133,7 +140,8 @@ def _same_rig(stored: Rig, rig_file: Path | None, advice: str) -> Rig:
     before, after = stored.source.data, present.source.data
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
+            new = ", or use stressrig amend --replace" if key == "instruments" else ""
             raise present.source.error(
-                (key,), f"{key} has changed since the run began; put it back to resume. {advice}"
+                (key,), f"{key} has changed since the run began; put it back to resume{new}. {advice}"
             )
     return present

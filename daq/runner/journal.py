@@ -30,6 +30,10 @@ class Journal:
     def on_clock(self, elapsed_s: float) -> float:
         return self._origin + elapsed_s
 
+    @property
+    def newest_s(self) -> float:
+        return self._newest_s
+
     def leave_out(self, seconds: float) -> None:
         self._origin += seconds
 

@@ -3,7 +3,7 @@
 It would also seem to fall, as the hardest-driven units go first. So each set of alike units has its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from daq.measure import Judge
@@ -31,27 +31,26 @@ def _treatment(profile: Profile, rack: Rack, outputs: Sequence[Output]) -> str:
     return repr(steps)
 
 
-def alike_sets(profile: Profile, rack: Rack, slots: Sequence[str]) -> list[list[str]]:
-    """The slots that the profile treats alike. A set is empty where only empty slots are in it."""
+def alike_sets(profile: Profile, rack: Rack, slots: Mapping[str, str]) -> list[list[str]]:
+    """The units that the profile treats alike, from the slot of each. Empty slots make an empty set."""
     named = [one for one in (*rack.supplies, *rack.loads) if one.slots]
     if not named:
         return [list(slots)]
     treatments: dict[tuple[str, ...], str] = {}
     sets: dict[str, list[str]] = {}
-    filled = set(slots)
-    for slot in dict.fromkeys([*slots, *(slot for one in named for slot in one.slots)]):
+    for unit, slot in [*slots.items(), *((None, slot) for one in named for slot in one.slots)]:
         feeding = [one for one in (*rack.supplies, *rack.loads) if one.feeds(slot)]
         if (names := tuple(one.name for one in feeding)) not in treatments:
             treatments[names] = _treatment(profile, rack, feeding)
-        sets.setdefault(treatments[names], []).extend([slot] if slot in filled else [])
+        sets.setdefault(treatments[names], []).extend([] if unit is None else [unit])
     return list(sets.values())
 
 
 class MixedHazard:
     def __init__(
-        self, profile: Profile, rack: Rack, judge: Judge, slots: Sequence[str], earlier: Carried
+        self, profile: Profile, rack: Rack, judge: Judge, slot_of: Mapping[str, str], earlier: Carried
     ) -> None:
-        sets = alike_sets(profile, rack, slots)
+        slots, sets = list(slot_of), alike_sets(profile, rack, slot_of)
         if len(sets) > 1:  # other runs' units may have been in any set
             earlier = replace(earlier, others=[])
         self._whole = LiveHazard(profile, judge, slots, earlier)

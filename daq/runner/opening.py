@@ -2,14 +2,15 @@
 
 import asyncio
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 
 import daq
 from daq.control.cautions import cautions
+from daq.control.stepper import saved_place
 from daq.control.timeline import Schedule
 from daq.errors import InputError
 from daq.records import Event, Json, RunHeader, Scan
+from daq.runner.amending.instruments import known_instruments
 from daq.runner.bench.connection import Bench
 from daq.runner.bench.preflight import Finding, inspect, pass_over, require_ready
 from daq.runner.earlier_runs import read_earlier
@@ -18,6 +19,7 @@ from daq.runner.run import Run
 from daq.runner.slot_keeper import SlotKeeper
 from daq.store import Store, StoredRun, serials
 from daq.words import counted, span
+from drivers.roles import Identity
 
 _ROW_BYTES = 150
 _READING_BYTES = 9
@@ -45,14 +47,9 @@ def expected_bytes(job: Job) -> float:
 
 async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = None) -> Run:
     """`floor` is a central database whose history joins the station's own. No output moves here."""
-    findings = await inspect(job.rig, bench.instruments, job.profile, every_channel=False)
-    identities = {finding.name: _identity(finding) for finding in findings if finding.identity}
-    if job.resumes and job.seed is None:  # a simulated run goes on with a fresh simulator
-        _check_instruments(job.resumes, identities)
-    if job.resumes:
-        saved = (await asyncio.to_thread(store.state, job.resumes.id)).get("run", {})
-        pass_over(findings, job.rig, SlotKeeper.at_fault(saved.get("slots", {})))
-    require_ready(findings, job.rig, job.profile)
+    state = await asyncio.to_thread(store.state, job.resumes.id) if job.resumes else {}
+    findings = await _look_over(job, bench, state)
+    identities = {finding.name: finding.to_record() for finding in findings if finding.identity}
     header = job.resumes.header if job.resumes else _header(job, bench, identities)
     history = await asyncio.to_thread(
         read_earlier, header, job.resumes.id if job.resumes else "", store, floor
@@ -63,13 +60,13 @@ async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = 
         writer = await asyncio.to_thread(store.create_run, header)
     try:
         run = Run(job.profile, bench, writer, history)
-        run.plant.keep_within(
-            next((f.ranges.get("temperature") for f in findings if f.name == "chamber"), None)
-        )
         if job.resumes:
-            _restore(run, store, job.gap_s)
+            _restore(run, store, state, job.gap_s)
         else:
             _announce(run, job)
+        run.heed(findings)
+        if job.continued_by:
+            run.carry_on(job.continued_by)
         if history.elsewhere:
             run.journal.save(serials.ELSEWHERE, serials.to_state(history.elsewhere))
     except BaseException:
@@ -78,10 +75,22 @@ async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = 
     return run
 
 
-def _identity(finding: Finding) -> Json:
-    assert finding.identity is not None
-    due = finding.calibration_due
-    return {"driver": finding.driver, **asdict(finding.identity), "calibration_due": due and due.isoformat()}
+async def _look_over(job: Job, bench: Bench, state: Json) -> list[Finding]:
+    """At a read point that waits for `continue`: a door may be open, or a meter away."""
+    saved, known = state.get("run", {}), {}
+    if job.resumes and job.seed is None:  # a simulated run goes on with a fresh simulator
+        known = known_instruments(job.resumes.header, state)
+    if (visit := saved_place(saved.get("stepper")).visit) and visit.is_open:
+        bench.identities.update(
+            {name: Identity(one["maker"], one["model"], one["serial"]) for name, one in known.items()}
+        )
+        return []
+    findings = await inspect(job.rig, bench.instruments, job.profile, every_channel=False)
+    if job.resumes:
+        _check_instruments(job.resumes, known, findings)
+        pass_over(findings, job.rig, SlotKeeper.at_fault(saved.get("slots", {})))
+    require_ready(findings, job.rig, job.profile)
+    return findings
 
 
 def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader:
@@ -124,22 +133,22 @@ def _announce(run: Run, job: Job) -> None:
     run.journal.save("options", {"proof": job.profile.proof})
 
 
-def _restore(run: Run, store: Store, stated_gap_s: float | None) -> None:
+def _restore(run: Run, store: Store, state: Json, stated_gap_s: float | None) -> None:
     run_id = run.writer.run_id
-    state = store.state(run_id)
     later_scans = store.records(run_id, state.get("judge", {}).get("seq", 0), kinds=(Scan,))
     by_clock_s = max((run.clock.utc() - run.writer.last_time).total_seconds(), 0.0)
     run.resume(state, later_scans, max(by_clock_s, stated_gap_s or 0.0))
 
 
-def _check_instruments(run: StoredRun, found: Mapping[str, Json]) -> None:
-    for name in found:
-        before = run.header.instruments[name]
+def _check_instruments(run: StoredRun, known: Mapping[str, Json], findings: list[Finding]) -> None:
+    found = {finding.name: finding.to_record() for finding in findings if finding.identity}
+    for name, before in ((name, known[name]) for name in found if name in known):
         # Release 1.0 did not read an F4T's serial number.
         keys = ("maker", "model", "serial") if before["serial"] else ("maker", "model")
         old, new = (" ".join(str(one[key]) for key in keys).strip() for one in (before, found[name]))
         if old != new:
             raise InputError(
-                f"{name} is now {new}, but run {run.id} began with {old}; put that one back to resume. "
+                f"{name} is now {new}, but run {run.id} began with {old}; put that one back to resume, "
+                f"or say so with stressrig amend {run.id} --replace {name}. "
                 f"The rig may still be live: stressrig safe --rig {run.header.rig_path}"
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from daq.amendments import Seat, roster, seated
 from daq.control.stop_rules import Earned
 from daq.measure import Judge
 from daq.measure.clocks import Regime
@@ -13,7 +14,7 @@ from daq.records import Conditions, Event, Json, Record, Scan, Snapshot
 from daq.reliability.hazard import HazardEstimate
 from daq.runner.earlier_runs import Earlier
 from daq.runner.journal import Journal
-from daq.runner.live_exposure import LiveExposure
+from daq.runner.late_exposure import RunExposure
 from daq.runner.mixed_hazard import MixedHazard
 from daq.unit_clocks import STATE_NAME
 
@@ -31,15 +32,28 @@ class RunProgress:
         journal: Journal,
     ) -> None:
         self.judge = Judge(rig.groups, profile.spec.measure, units)
-        self.exposure = LiveExposure(profile, rig, journal, list(units), self.judge)
-        self.units, self.pasts = units, history.pasts
-        self._live_hazard = MixedHazard(profile, rig.rack, self.judge, list(units), history.lives)
-        self._journal = journal
+        self.exposure = RunExposure(profile, rig, journal, list(units), self.judge)
+        self.pasts, self._lives = history.pasts, history.lives
+        self._profile, self._rack, self._journal = profile, rig.rack, journal
+        self.seats: Sequence[Seat] = roster(units)
+        self._take_seats()
         self.has_news = True  # something was judged since the last refit
         self._clocks_moved = True
         self._has_published = self._has_verdicts = False  # since the last save
         self._unsaved_scans = _SCANS_BETWEEN_SAVES
         self._hazard: HazardEstimate | None = None
+
+    def _take_seats(self) -> None:
+        self.units = seated(self.seats)  # those that are in their slots now
+        slot_of = {seat.key: seat.slot for seat in self.seats}
+        self._live_hazard = MixedHazard(self._profile, self._rack, self.judge, slot_of, self._lives)
+
+    def reseat(self, seats: Sequence[Seat]) -> None:
+        self.judge.reseat(seats, self._journal.elapsed(), may_pass=not self.exposure.tells_units_apart)
+        for seat in seats[len(self.seats) :]:
+            self.exposure.admit(seat.slot)
+        self.seats, self._has_verdicts = seats, True
+        self._take_seats()
 
     def follow(self, regime: Regime, at_s: float, seen: Conditions | None = None) -> None:
         if regime != self.judge.regime:
@@ -107,7 +121,7 @@ class RunProgress:
 
     def refit(self, elapsed_s: float) -> Json | None:
         """The hazard as published. None for a run with no units."""
-        if not self.units:
+        if not self.seats:
             return None
         self.has_news, self._hazard = False, self._live_hazard.fit(elapsed_s, self.exposure.spread_k)
         return self._live_hazard.published(self._hazard, elapsed_s, self.exposure.spread_k)

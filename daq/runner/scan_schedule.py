@@ -10,8 +10,8 @@ from daq.errors import InstrumentError
 from daq.measure.stillness import Stillness
 from daq.profile.criteria import Criteria
 from daq.profile.profile import Profile
-from daq.profile.steps import PowerCycle
-from daq.records import Event, Scan
+from daq.profile.steps import PowerCycle, Tolerance
+from daq.records import Conditions, Event, Scan
 from daq.runner.bench.connection import Bench
 from daq.runner.bench.power import Power
 from daq.runner.bench.powered_scan import Moment, PoweredScan, Taken
@@ -50,6 +50,17 @@ class ScanSchedule:
             _Group(criteria, PoweredScan(bench, name, criteria, power), journal.elapsed())
             for name, criteria in profile.spec.measure.items()
         ]
+
+    def relimit(self, profile: Profile) -> None:
+        for group in self._groups:
+            group.taker.relimit(profile.spec.measure[group.taker.name])
+
+    async def unpowered(self, seen: Conditions) -> list[Scan]:
+        """An unjudged scan of each group that needs no power."""
+        takers = [group.taker for group in self._groups if not (group.taker.power or group.taker.biased)]
+        moment = Moment(seen, False, False, Tolerance())
+        taken = [await taker.take(moment, True, self._journal.elapsed()) for taker in takers]
+        return [one.scan for one in taken if one]
 
     def ask(self) -> None:
         """Have every group scanned afresh, judged if it can be."""

@@ -7,8 +7,9 @@ from datetime import timedelta
 
 from daq.errors import InputError, StationError
 from daq.profile.rig import Rig
-from daq.records import Event
+from daq.records import Event, Json
 from daq.result import Ending, Result
+from daq.runner.amending.request import Request
 from daq.runner.bench.connection import Bench, open_bench
 from daq.runner.clock import Clock, RehearsalClock
 from daq.runner.closing import execute
@@ -33,8 +34,11 @@ _OWN_RETRY_S = 3.0
 class Session:
     """`run` can be watched and steered from the start. No output moves before `execute`."""
 
-    def __init__(self, run: Run, store: Store, claim: Claim | None, guard: Guard | None) -> None:
-        self.run = run
+    def __init__(
+        self, run: Run, store: Store, claim: Claim | None, guard: Guard | None, log: ChamberLog
+    ) -> None:
+        self.run, self._log = run, log
+        run.after_amending.append(self._follow_amendment)
         self.left_unsafe = False
         self._mailbox = Mailbox(store.own_folder(), run.writer.run_id)
         self._claim, self._guard = claim, guard
@@ -47,7 +51,7 @@ class Session:
         if self._claim:
             self._chores.append(asyncio.create_task(self._heed_safe(self._claim)))
         if self._guard:
-            self._guard.arm(self.run.writer.run_id, self.run.writer.header.instruments)
+            self._guard.arm(self.run.writer.run_id, self.run.known_instruments)
             self._chores.append(asyncio.create_task(self._beat(self._guard)))
             retry_for_s = min(retry_for_s, _OWN_RETRY_S)
         for chore in self._chores:
@@ -65,8 +69,17 @@ class Session:
         run = self.run
         actions = {"pause": run.pause, "continue": run.carry_on, "abort": run.abort}
         while True:
-            await self._mailbox.serve(actions)
+            await self._mailbox.serve({**actions, "open": run.open, "amend": self._amend})
             await asyncio.sleep(_BEAT_S)
+
+    async def _amend(self, who: str, asked: Json) -> None:
+        await self.run.amend(await asyncio.to_thread(Request.of, **asked))
+
+    async def _follow_amendment(self) -> None:
+        """The guard must know the instruments, and the next start what the chamber holds."""
+        if self._guard:
+            await asyncio.to_thread(self._guard.arm, self.run.writer.run_id, self.run.known_instruments)
+        await asyncio.to_thread(self._log.loaded, self.run.progress.units)
 
     async def _heed_safe(self, claim: Claim) -> None:
         """Apart from the mailbox, whose disk may stall."""
@@ -114,7 +127,7 @@ async def open_session(job: Job, store: Store, floor: Store | None = None) -> As
             await asyncio.to_thread(log.began, run.writer.run_id)
             if claim:
                 claim.rename(f"run {run.writer.run_id}")
-            session = Session(run, store, claim, guard)
+            session = Session(run, store, claim, guard, log)
             yield session
     finally:
         # Last, so that the guard has heartbeats to the end, and then finds the rig and its ports free.

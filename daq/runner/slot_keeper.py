@@ -42,6 +42,7 @@ class SlotKeeper(Saved):
         self._good_at: dict[Feed, float] = {}  # on the clock, as are the others
         self._blind_since = np.full(len(self._slots), np.inf)
         self._search: RailSearch | None = None
+        self._seen_when_good: Conditions | None = None
         self._is_restoring = False
         self._unseen_s = 0.0
         self.interrupted_at: float | None = None  # elapsed: when a rail that is in doubt was last good
@@ -69,6 +70,16 @@ class SlotKeeper(Saved):
         for slot, (_, output) in self._cut.items():
             self._power.cut_off(1 << place_of[slot], self._power.feeds.get(output))
         self._tell_sensors()
+
+    def remove(self, unit: int) -> None:
+        slot = self._slots[unit]
+        self._cut_off(1 << unit, "removed")
+        self._cut[slot] = "removed", self._cut[slot][1]
+        self._tell_sensors()
+
+    def refill(self, slot: str) -> None:
+        """For the keeper that takes this one's state."""
+        self._cut.pop(slot, None)
 
     def review(self, seen: Conditions, tolerance: Tolerance) -> bool:
         """Whether any slot was cut off."""
@@ -162,10 +173,10 @@ class SlotKeeper(Saved):
             if is_searched and (worker.tripped or (feed, 0) in self._suspected):
                 in_doubt = in_doubt or feed
         if self._search and (finding := self._search.advance(tolerance)):
-            self._conclude(self._search, finding, seen)
+            self._conclude(self._search, finding, self._seen_when_good or seen)
         self._is_restoring &= self._power.is_coming_on
         if not (in_doubt or self._search or self._is_restoring):
-            self.interrupted_at = None
+            self.interrupted_at, self._seen_when_good = None, seen
         elif self.interrupted_at is None and in_doubt:
             good_at = max(self._good_at.get(in_doubt, -math.inf), in_doubt.line.rose_at)
             self.interrupted_at = min(good_at - self._journal.on_clock(0.0), self._journal.elapsed())
@@ -231,6 +242,7 @@ class SlotKeeper(Saved):
     # Cutting off
 
     def _cut_off(self, slots: int, why: str, at_fault: Feed | None = None) -> None:
+        slots &= self._power.seated
         power, new = self._power, [place for place in places(slots) if self._slots[place] not in self._cut]
         due_before = [feed.due for feed in power.feeds.values()]
         power.cut_off(slots, at_fault)
@@ -255,4 +267,6 @@ class SlotKeeper(Saved):
     def _tell_sensors(self) -> None:
         if sensors := self._plant.unit_sensors:
             sensors.surviving = self._progress.judge.surviving
-            sensors.powered = ~mask_of(self._power.can_cut(self._power.cut), len(self._slots))
+            gone = [self._cut.get(slot, ("",))[0] == "removed" for slot in self._slots]
+            dark = self._power.can_cut(self._power.cut) | ~self._power.seated
+            sensors.powered = ~(mask_of(dark, len(self._slots)) | gone)

@@ -29,6 +29,7 @@ class Supervisor:
         self._clock, self._stepper, self._plant, self._scans = bench.clock, stepper, plant, scans
         self._slots = slots
         self._interlocks = Interlocks(bench.rig, control)
+        self._while_open = Interlocks(bench.rig, control, is_open=True)
         self._links = LinkWatch(policy)
         self._meters = LinkWatch(policy, stops_run=policy.meters == "hold")
         self._supply = LinkWatch(policy, "voltage")
@@ -40,7 +41,17 @@ class Supervisor:
         self.halt: Halt = None
         self.ending: Ending | None = None
 
+    @property
+    def _is_open(self) -> bool:
+        visit = self._stepper.place.visit
+        return visit is not None and visit.is_open
+
     def _conclude(self) -> None:
+        if self._is_open:  # people have the rig, and the check before it goes on finds what they left
+            self.holds, self.cuts_power, self.halt = [], False, None
+            if self._while_open.abort:
+                self.ending = Ending("interlock", f"interlock: {self._while_open.abort}")
+            return
         cutting = [*self._hands.holds, *self._interlocks.holds, *self._links.holds]
         self.holds, self.cuts_power = [*cutting, *self._meters.holds, *self._supply.holds], bool(cutting)
         self.halt = "cut" if cutting or self._supply.holds else "meter" if self._meters.holds else None
@@ -52,23 +63,26 @@ class Supervisor:
 
     def check_interlocks(self, elapsed_s: float, seen: Conditions, *, fresh: bool) -> list[Event]:
         """On any new reading, however late, and before a step brings power to a product that may be wet."""
-        wants_power = bool(self._stepper.held("power"))
+        wants_power = bool(self._stepper.powered)
         before, self._checked = self._checked, (self._plant.newest_reading_at, wants_power)
         if not fresh and self._checked == before:
             return []
         situation = self._plant.situation(following=self._stepper.is_following, wants_power=wants_power)
-        events = self._interlocks.check(elapsed_s, seen, situation)
+        events = (self._while_open if self._is_open else self._interlocks).check(elapsed_s, seen, situation)
         self._conclude()
         return events
 
     def check_instruments(self) -> list[Event]:
         now, plant, stepper = self._clock.now(), self._plant, self._stepper
+        if self._is_open:
+            self._conclude()
+            return plant.review()
         sagging = plant.sagging(stepper.tolerance, stepper.powered, self._slots.explains)
         events = [
             *plant.review(),
             *self._hands.check(now, {} if plant.abort else plant.disturbances),
             *self._links.check(now, plant.troubles()),
-            *self._meters.check(now, self._scans.troubles()),
+            *self._meters.check(now, {} if stepper.place.phase == "away" else self._scans.troubles()),
             *self._supply.check(now, sagging),
         ]
         self._conclude()

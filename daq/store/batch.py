@@ -2,20 +2,26 @@
 
 import functools
 import sqlite3
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Table
 
 from daq.records import Json, Outcome, Record, UnitResult
 from daq.store import codec, series
+from daq.store.catalog import unit_rows
 from daq.store.stresses import SAMPLE_SQL, constant_stresses
 
 _UPDATE_UNIT = """
     UPDATE run_unit SET revision = (SELECT revision FROM run_progress WHERE run = :run),
-        verdict = :verdict, reason = :reason, last_good_s = :last_good_s, failed_s = :failed_s,
-        failed_cycle = :failed_cycle, details = :details
+        serial = :serial, verdict = :verdict, reason = :reason, last_good_s = :last_good_s,
+        failed_s = :failed_s, failed_cycle = :failed_cycle, details = :details
     WHERE run = :run AND slot = :slot"""
+_ADD_UNIT = """
+    INSERT OR IGNORE INTO run_unit
+        (run, slot, revision, position, sites, serial, kind, verdict, reason, last_good_s)
+    SELECT :run, :slot, 0, count(*), :sites, :serial, :kind, :verdict, :reason, 0
+    FROM run_unit WHERE run = :run"""
 _REPLACE_STATE = """
     INSERT OR REPLACE INTO run_state (run, name, data, revision)
     SELECT run, ?, ?, revision FROM run_progress WHERE run = ?"""
@@ -45,6 +51,7 @@ class Batch:
         else:
             execute("UPDATE run_progress SET revision = revision + 1 WHERE run = ?", (key,))
         if self.units:
+            _add_units(connection, key, [unit for unit in self.units.values() if unit.added])
             connection.executemany(
                 _UPDATE_UNIT, [codec.unit_row(unit) | {"run": key} for unit in self.units.values()]
             )
@@ -56,6 +63,16 @@ class Batch:
                 "UPDATE run SET outcome = ?, summary = ?, stresses = ?, ended = ? WHERE key = ?",
                 (end.outcome, codec.strict_json(end.summary), codec.strict_json(stresses), end.time, key),
             )
+
+
+def _add_units(connection: sqlite3.Connection, key: int, units: list[UnitResult]) -> None:
+    """In the order in which they joined."""
+    if units:
+        (text,) = connection.execute("SELECT header FROM run_header WHERE run = ?", (key,)).fetchone()
+        header = codec.header_from(text)
+        for unit in units:
+            (row,) = unit_rows(key, replace(header, units={unit.slot: unit.serial}))
+            connection.execute(_ADD_UNIT, row | {"slot": codec.storable(unit.key)})
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Literal, get_args
 
+from daq.amendments import seated
 from daq.disk_files import replace_file
 from daq.errors import InputError, StationError
 from daq.store.chamber import Chamber, Fact, fingerprint
@@ -75,9 +76,9 @@ class ChamberLog:
             kind: [fact for path in self._own_files(kind) + self._shared_files(kind) if (fact := _read(path))]
             for kind in get_args(Kind)
         }
-        if run := next(self._own_runs(), None):
+        if self.store and (run := next(self._own_runs(), None)):
             facts["run"].append(Fact(run.started, run.id))
-            facts["load"].append(Fact(run.started, fingerprint(run.header.units)))
+            facts["load"].append(Fact(run.started, fingerprint(seated(self.store.roster(run.id)))))
         return Chamber(**{kind: max(found, default=None) for kind, found in facts.items()})
 
     def last_run(self, chamber: Chamber) -> StoredRun | None:

@@ -190,12 +190,15 @@ def record_from(table: Table, row: Stored) -> Record:
 def unit_row(unit: UnitResult) -> Values:
     failure = unit.failure
     rest: Values = {"details": unit.details} if unit.details else {}
+    if unit.added or unit.removed:
+        rest |= {name: getattr(unit, name) for name in ("slot", "turn", "added", "removed")}
     if failure:
         rest |= {"failure": failure, "last_good_s": unit.last_good_s}
         if unit.on_test_h is not None:  # a survivor's clocks are in the run's state
             rest |= {"on_test_h": unit.on_test_h, "watched_h": unit.watched_h}
     return {
-        "slot": storable(unit.slot),
+        "slot": storable(unit.key),
+        "serial": storable(unit.serial),
         "verdict": unit.verdict,
         "reason": storable(unit.reason),
         "last_good_s": float(failure.last_good_s if failure else unit.last_good_s),

@@ -7,19 +7,24 @@ import heapq
 import json
 import os
 import shutil
-from collections.abc import Collection, Iterator, Sequence
+import sqlite3
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
 import platformdirs
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import insert
 
+from daq import amendments
+from daq.amendments import STATE_PREFIX, Amendment, Seat
 from daq.attempts import Past, Place, folded, pasts
 from daq.errors import InputError, StationError
 from daq.records import Body, Json, Record, RunHeader, Snapshot, UnitResult
 from daq.store import codec, life, remarks, series, streams, unsaved
+from daq.store.batch import Batch
 from daq.store.catalog import READ_ONLY, Choice, Condition, among, new_run_id, next_revision, unit_rows
 from daq.store.central import open_central
 from daq.store.clocks import kept_clocks, kept_figures
@@ -108,6 +113,20 @@ class Store(remarks.Remarks, series.Series):
             return RunWriter(self.own_folder(), run, lock)
 
     @contextlib.contextmanager
+    def revising(self, run_id: str) -> Iterator[tuple[StoredRun, Callable[[Batch], None]]]:
+        """A run that nothing else may take meanwhile, and a way to add to it in one transaction."""
+
+        def write(batch: Batch) -> None:
+            with self.database.transaction(write=True) as connection:
+                next_revision(connection, run.key)
+                batch.write(cast(sqlite3.Connection, connection.connection.driver_connection), run.key)
+
+        with self._holding(self.run(run_id).id) as lock:
+            run = self.run(lock.run_id)
+            yield replace(run, status="interrupted") if run.status == "running" else run, write
+        lock.release()
+
+    @contextlib.contextmanager
     def _holding(self, run_id: str) -> Iterator[RunLock]:
         lock = RunLock(self.own_folder(), run_id)
         with self.database.errors():
@@ -126,12 +145,22 @@ class Store(remarks.Remarks, series.Series):
         query = sa.select(STATE.c.name, STATE.c.data).where(STATE.c.run == self._key(run_id))
         return {name: json.loads(data) for name, data in self.database.tuples(query)}
 
+    def amendments(self, run_id: str) -> list[Amendment]:
+        """Oldest first."""
+        mine = (STATE.c.run == self._key(run_id)) & STATE.c.name.startswith(STATE_PREFIX)
+        rows = self.database.tuples(sa.select(STATE.c.name, STATE.c.data).where(mine))
+        return amendments.among({name: json.loads(data) for name, data in rows})
+
+    def roster(self, run_id: str) -> list[Seat]:
+        """Who sat in which slot when, in the order of `units`."""
+        return amendments.roster(self.run(run_id).header.units, self.amendments(run_id))
+
     def has_clocks(self, run_id: str) -> bool:
         """Whether its units' time on test was kept. Release 1.0 kept only elapsed time."""
         return bool(kept_clocks(self.database, [RUN.c.key == self._key(run_id)]))
 
     def units(self, run_id: str) -> list[UnitResult]:
-        """In the header's order. None is a pass until the run has ended."""
+        """In the header's order, then those that were added. None is a pass until the run has ended."""
         return [unit for _, unit in self._units(UNIT.c.run == self._key(run_id))]
 
     def _units(self, where: Condition, limit: int | None = None) -> list[tuple[int, UnitResult]]:
@@ -157,9 +186,7 @@ class Store(remarks.Remarks, series.Series):
         runs = {run.key: run for run in self._find(RUN.c.key.in_({key for key, _ in found}))}
         named = UNIT.c.serial.in_({unit.serial for _, unit in found})
         known = self._pasts(list(runs.values()), named)
-        return [
-            Sighting(runs[key], unit, known.get((runs[key].id, unit.slot), Past())) for key, unit in found
-        ]
+        return [Sighting(runs[key], unit, known.get((runs[key].id, unit.key), Past())) for key, unit in found]
 
     def _pasts(self, runs: Sequence[StoredRun], *units: Condition) -> dict[Place, Past]:
         attempts = self.serials.sharing([among(runs)], *units)

@@ -30,7 +30,7 @@ def put(folder: Path, run_id: str, batch: Batch) -> Path:
         if table is tables.SCAN:
             row["readings"] = base64.b64encode(row["readings"]).decode("ascii")
         rows.append([table.name, row])
-    units = [codec.unit_row(unit) | {"serial": unit.serial} for unit in batch.units.values()]
+    units = list(map(codec.unit_row, batch.units.values()))
     text = codec.exact_json(
         {"format": 1, "records": rows, "units": units, "state": batch.state, "end": batch.end}
     )

@@ -78,7 +78,7 @@ class RunWriter:
         state: Mapping[str, Any] | None = None,
     ) -> None:
         """Queue all three for one transaction. Never blocks."""
-        records, changed = list(records), {unit.slot: unit for unit in units}
+        records, changed = list(records), {unit.key: unit for unit in units}
         size = self._check(records, changed)
         with contextlib.suppress(RuntimeError):  # there is no loop
             self._loop = asyncio.get_running_loop()
@@ -132,8 +132,8 @@ class RunWriter:
                 if not len(scan.values) == len(scan.quality) == self._widths.get(scan.group):
                     raise ValueError(f"the run has no group {scan.group} of {len(scan.values)} channels")
                 size += codec.READING_BYTES * len(scan.values)
-        for slot in units:
-            if slot not in self.header.units:
+        for slot, unit in units.items():
+            if slot not in self.header.units and not unit.added:
                 raise ValueError(f"the run has no unit in slot {slot}")
         return size
 

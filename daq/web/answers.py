@@ -73,6 +73,14 @@ class StopRule(BaseModel):
     to_go_s: Number
 
 
+class ReadPoint(BaseModel):
+    title: str
+    planned: bool
+    stage: Literal["due", "unbias", "cooling", "open", "checking", "returning"]
+    away_s: float
+    back_in_s: Number
+
+
 class Progress(BaseModel):
     """The keys of MQTT's `run` topic."""
 
@@ -88,6 +96,8 @@ class Progress(BaseModel):
     units: Counts
     holds: list[str]
     slots_off: dict[str, str] = {}
+    read_point: ReadPoint | None = None
+    amendments: int = 0
     prompt: Prompt | None
     stop: StopRule | None
     power_cycles: int

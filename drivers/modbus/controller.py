@@ -55,7 +55,7 @@ class Controller:
         self.signals: dict[str, Register] = {}
         self.identity: Identity | None = None
         self.misled: str | None = None  # why the setpoint's register is not the one that the rig means
-        self._identities = links.identities
+        self._identities, self._is_nameless = links.identities, False
         self._is_surveyed = False
         self._polled: tuple[Span, ...] = ()
         self._units: tuple[Image, str] = ({}, "")  # of the image that was last asked about
@@ -170,7 +170,10 @@ class Controller:
 
     async def _greet(self) -> None:
         """On every new connection, before anything is written."""
-        device, wanted = self.device, self.identity or self._identities.get(self.device.name)
+        device, wanted = (
+            self.device,
+            self._identities.get(self.device.name) or (self.identity if self._is_nameless else None),
+        )
         for model in self.present("model"):
             if not model.state(number := device.number(model, await device.read(model))):
                 raise (Stranger if wanted else Refused)(
@@ -188,7 +191,8 @@ class Controller:
                 "check the address and the cables"
             )
         self.identity, self._is_surveyed = found, True
-        if found != Identity(self.map.maker, self.map.model):  # which is the map's word, not its own
+        self._is_nameless = found == Identity(self.map.maker, self.map.model)  # the map's word, not its own
+        if not self._is_nameless:
             self._identities.setdefault(device.name, found)
         self.misled = self.raised("misleads", image)
 

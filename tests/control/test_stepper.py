@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.control.stepper import Stepper, StepTimeout
+from daq.control.stepper import Stepper
+from daq.control.travel import StepTimeout
 from daq.errors import InputError
 from daq.records import Conditions
 from tests.support.running import profile_of

@@ -183,7 +183,7 @@ class ChannelReader:
         self._group = group
         self._clock = clock
         self._review = Review(group, criteria)
-        self.stillness = self._review.stillness
+        self.stillness, self.relimit = self._review.stillness, self._review.relimit
         meters = dict.fromkeys(point.instrument for point in group.points)
         self._lanes = [_Lane(group, name, instruments, clock) for name in meters]
 

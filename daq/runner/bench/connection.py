@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from daq.profile.rig import Rig
 from daq.runner.clock import Clock
 from drivers.links import Links
-from drivers.roles import Instrument
+from drivers.roles import Identity, Instrument
 
 _CLOSE_S = 5.0
 
@@ -18,6 +18,7 @@ class Bench:
     rig: Rig
     clock: Clock
     instruments: Mapping[str, Instrument]
+    identities: dict[str, Identity] = field(default_factory=dict)  # whom the drivers accept, once known
 
 
 @contextlib.asynccontextmanager
@@ -28,7 +29,7 @@ async def open_bench(rig: Rig, clock: Clock, links: Links | None = None) -> Asyn
         name: wired.driver.build(name, wired.settings, shared) for name, wired in rig.instruments.items()
     }
     try:
-        yield Bench(rig, clock, instruments)
+        yield Bench(rig, clock, instruments, shared.identities)
     finally:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_CLOSE_S):

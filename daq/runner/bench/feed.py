@@ -26,9 +26,11 @@ def _mean(values: Sequence[float | None]) -> float | None:
 
 
 class Feed:
-    def __init__(self, worker: PowerWorker, boards: Sequence[RelayWorker], bit_of: Mapping[str, int]) -> None:
+    def __init__(
+        self, worker: PowerWorker, boards: Sequence[RelayWorker], bit_of: Mapping[str, int], rail: int
+    ) -> None:
         self.worker, self.output, self.name = worker, worker.output, worker.name
-        output, self.rail = worker.output, 0 if worker.output.is_per_slot else 1 << len(bit_of)
+        output, self.rail = worker.output, 0 if worker.output.is_per_slot else rail
         self.slots = sum(bit for slot, bit in bit_of.items() if output.feeds(slot))
         own = [bit_of.get(slot, 0) for slot in output.slots]
         self.wiring = _Wiring(own if output.is_per_slot else [self.slots | self.rail])

@@ -15,7 +15,7 @@ from daq.control.demand import Demand, Rail
 from daq.control.interlocks import Extremes
 from daq.control.sequencer import sequence
 from daq.errors import InstrumentError
-from daq.measure.arrays import Floats, mask_of
+from daq.measure.arrays import Floats, mask_of, places
 from daq.profile.feeding import used_supplies
 from daq.profile.profile import Profile
 from daq.profile.safety import OF_OUTPUTS
@@ -46,7 +46,8 @@ class Power:
         self._clock, clock, instruments = bench.clock, bench.clock, bench.instruments
         # A run that judges nothing does not say which slots are empty.
         self.slots = list(units or dict.fromkeys(slot for one in rack.outputs.values() for slot in one.slots))
-        bit_of = {slot: 1 << place for place, slot in enumerate(self.slots)}
+        bit_of = {slot: 1 << place for place, slot in enumerate(self.slots)}  # its latest unit's
+        self.seated = sum(bit_of.values())
         boards = {
             one.name: RelayWorker(one, cast(Relays, instruments[one.name]), clock) for one in rack.relays
         }
@@ -56,7 +57,7 @@ class Power:
                 own = [boards[board.name] for board in rack.boards_of(name)]
                 traces = bool(units) and (output.is_per_slot or bool(own))
                 worker = PowerWorker(output, instruments[name], clock, traces_trips=traces)
-                self.feeds[name] = feed = Feed(worker, own, bit_of)
+                self.feeds[name] = feed = Feed(worker, own, bit_of, 1 << len(self.slots))
                 self._follow(feed, [self.feeds[first.name] for first in rack.before(output)])
         self.supplies = [self.feeds[supply.name] for supply in rack.supplies]
         self.loads = [self.feeds[load.name] for load in rack.loads]
@@ -94,6 +95,11 @@ class Power:
         for feed in self._used:
             slots &= feed.cuttable | ~feed.slots
         return slots if self._used else 0
+
+    def dead_slots(self) -> list[str]:
+        """Cut off for good, and seen to be."""
+        live = _union(feed.line.maybe for feed in self.supplies)
+        return [self.slots[place] for place in places(self.can_cut(self.cut) & ~live)]
 
     def is_needed(self, feed: Feed) -> bool:
         """By a supply that comes after it."""
@@ -187,6 +193,10 @@ class Power:
     @property
     def is_coming_on(self) -> bool:
         return bool(self._due) and self.steady_since is None
+
+    def is_off(self) -> bool:
+        """Every supply and load is confirmed to be, and none is due."""
+        return not self._due and all(feed.worker.off_since is not None for feed in self.feeds.values())
 
     def is_dark_for(self, seconds: float) -> bool:
         since = [feed.worker.off_since for feed in self.supplies]

@@ -60,6 +60,7 @@ class PoweredScan:
         meters = {meter: cast(Instrument, _OwnReadings(power.feeds[meter].worker)) for meter in own}
         self._scanner = ChannelReader(wired, criteria, {**bench.instruments, **meters}, bench.clock)
         self.stillness, self._settle_s = self._scanner.stillness, criteria.settle
+        self.relimit = self._scanner.relimit
         self._holds = bench.rig.spec.links.meters == "hold"
         self.biased = wired.biased
         self.power = (

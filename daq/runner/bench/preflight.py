@@ -5,7 +5,7 @@
 
 import asyncio
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import cast
 
@@ -15,6 +15,7 @@ from daq.profile.matching import SETTINGS, asked_levels
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
 from daq.profile.steps import values_of
+from daq.records import Json
 from daq.runner.bench.channel_reader import read_sensor
 from daq.runner.bench.connection import open_bench
 from daq.runner.clock import Clock
@@ -38,6 +39,12 @@ class Finding:
     error_queue: list[str] = field(default_factory=list)
     unconfirmed: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    def to_record(self) -> Json:
+        """As a run keeps it."""
+        assert self.identity is not None
+        due = self.calibration_due
+        return {"driver": self.driver, **asdict(self.identity), "calibration_due": due and due.isoformat()}
 
 
 async def inspect(

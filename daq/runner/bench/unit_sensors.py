@@ -34,7 +34,7 @@ class UnitSensors(Actuator[UnitTemperatures]):
         for index, point in enumerate(group.points):
             points.get(point.slot, []).append(index)
         widest = max(map(len, points.values()), default=1)
-        self._points = np.array([np.resize(one, widest) for one in points.values()], np.intp).reshape(
+        self._points = np.array([np.resize(points[slot], widest) for slot in slots], np.intp).reshape(
             -1, widest
         )
         self.surviving = self.powered = np.ones(len(slots), np.bool_)

@@ -69,6 +69,7 @@ def _watch(
         silent_s = 0.0
         if line.startswith(ARM):
             run_id, instruments = json.loads(line.removeprefix(ARM))
+            identities.clear()
             for name, found in instruments.items():
                 identities[name] = Identity(found["maker"], found["model"], found["serial"])
     # Ended first, or it might wake and switch the outputs on again.
