@@ -21,7 +21,7 @@ steps:
     rate: 3 C/min
     voltage: 230 V
     power: on
-    load: 1 A                 # for each adapter
+    load: 40 A
     dwell: 168 h
     until: {failure_free: 24 h, at_least: 48 h}
   - {name: cool, temperature: 25 C, rate: 2 C/min, load: 0 A, dwell: 15 min}

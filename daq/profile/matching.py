@@ -1,6 +1,6 @@
 """Whether a rig can run a profile, settled before any instrument is touched."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from daq.profile.criteria import check_criteria
 from daq.profile.feeding import bias_problems, name_problems, order_problems, outputs_meant
@@ -22,13 +22,16 @@ SETTINGS = {
 def asked_levels(step: Step, rig: Rig) -> Iterator[tuple[Where, str, str | None, float]]:
     """Each level's place in the step, its key, the instrument that takes it if there is one, and itself."""
     for setting, asked in step.settings().items():
-        names: Sequence[str | None]
+        shares: dict[str | None, float]
         where = tuple(setting.split(":", 1))
         if (key := where[0]) in ("voltage", "load"):
-            names = [output.name for output in outputs_meant(rig.rack, setting)]
+            shares = {output.name: output.share for output in outputs_meant(rig.rack, setting)}
         else:
-            names = [SETTINGS[key][0]] if key in SETTINGS and SETTINGS[key][0] in rig.instruments else []
-        yield from ((where, key, name, value) for name in names or [None] for value in values_of(asked))
+            shares = (
+                {SETTINGS[key][0]: 1.0} if key in SETTINGS and SETTINGS[key][0] in rig.instruments else {}
+            )
+        for name, share in (shares or {None: 1.0}).items():
+            yield from ((where, key, name, value * share) for value in values_of(asked))
 
 
 def check_match(profile: Profile, rig: Rig) -> None:

@@ -35,6 +35,7 @@ class OutputSpec(Spec):
     max: AnyAmount | None = None
     switches: Names = ()
     stagger: Annotated[q.Duration, _BRIEF] = 0.0
+    share: Annotated[q.Percent, require(lambda share: share > 0, "must be above 0 %")] = 100.0
 
 
 def _order(typed: Any) -> tuple[str, ...]:
@@ -56,6 +57,7 @@ class Output:
     current_limit: float | None = None
     switches: tuple[str, ...] = ()  # of relays: the supplies that they lie in
     stagger_s: float = 0.0
+    share: float = 1.0  # of a load: how much of the profile's level each channel draws
     is_ordered: bool = False  # power_order lists it
     delay_s: float = 0.0  # between it and the one before it there
 
@@ -139,9 +141,8 @@ def wire_output(source: Source, name: str, kind: Kind, given: OutputSpec, able: 
     for key, problem in _entry_problems(kind, given, able.channels):
         raise source.error(("instruments", name, key), problem)
     highest = given.max.value if given.max else None
-    return Output(
-        name, kind, able.channels, given.slots, highest, able.current_limit, given.switches, given.stagger
-    )
+    wiring = (given.switches, given.stagger, given.share / 100)
+    return Output(name, kind, able.channels, given.slots, highest, able.current_limit, *wiring)
 
 
 def _entry_problems(kind: Kind, given: OutputSpec, channels: Sequence[int]) -> Iterator[tuple[str, str]]:
@@ -160,6 +161,8 @@ def _entry_problems(kind: Kind, given: OutputSpec, channels: Sequence[int]) -> I
         yield "max", f"max is the highest level of this {kind}; give it in {_UNITS[kind]}, above zero"
     if given.switches and kind != "relays":
         yield "switches", f"only relays switch a supply, and this is a {kind}; remove switches"
+    if given.share != 100 and kind != "load":
+        yield "share", f"only a load draws a share, and this is a {kind}; remove share"
     if given.stagger and (len(channels) < 2 or kind == "load"):
         yield "stagger", "stagger is for relays, or a supply with several channels; remove it"
 

@@ -352,3 +352,11 @@ async def test_a_unit_whose_sensor_breaks_is_not_left_on_unwatched(tmp_path, boa
         t.world.inject("open-thermocouple", slot="2", at=200)
         assert verdicts(await t.finish()) == expected
         assert spells(t.world, "2", "supply")[-1][1] <= 220
+
+
+async def test_each_channel_draws_its_share_of_a_whole_racks_load(tmp_path):
+    rig = rig_text(n5700(), loads().replace("slots: 1-4", "slots: 1-4, share: 25 %"))
+    steps = "steps: [{temperature: 25 C, dwell: 1 min, voltage: 48 V, power: on, load: 12 A}]"
+    async with rack(tmp_path, rig, steps) as t:
+        assert (await t.finish()).outcome == "passed"
+        assert t.conditions()[-2][1].outputs[-1].currents_a == pytest.approx([3] * 4, abs=0.05)

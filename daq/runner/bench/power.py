@@ -127,7 +127,7 @@ class Power:
         self._rails, self._due, self._idle = demand.rails, [], self.idle(demand)
         for name, feed in self.feeds.items():
             if feed.output.kind == "load":
-                level = demand.load_of(name)
+                level = demand.load_of(name) * feed.output.share
                 rail = Rail(level, level > 0, False)
             elif (rail := demand.rails.get(name) or Rail(0.0, False, False)).is_due:
                 self._due.append(feed)
