@@ -7,6 +7,7 @@ import os
 import signal
 import sqlite3
 import statistics
+import subprocess
 import tempfile
 import time
 from operator import itemgetter
@@ -15,13 +16,23 @@ from pathlib import Path
 import daq
 from daq.profile.profile import load_profile
 from daq.runner.simulated import rig_for
+from tests.benchmarks.__main__ import FIRST_RELEASE
 from tests.benchmarks.measured import STRESSRIG, command
 from tests.support.running import trial_of
 from tests.support.served_rig import Floor
 
 
-def one_run(program, name, data):
-    figures, out = command("run", name, "--sim", "--json", "--data", data, program=program)
+def first_rig(folder, name):
+    """As release 1.0 had it, so that both do the same work."""
+    shown = subprocess.run(
+        ["git", "show", f"{FIRST_RELEASE}:profiles/rigs/{name}.yaml"], check=True, capture_output=True
+    )
+    (path := folder / f"{name}.yaml").write_bytes(shown.stdout)
+    return path
+
+
+def one_run(program, name, data, *more):
+    figures, out = command("run", name, *more, "--sim", "--json", "--data", data, program=program)
     result = json.loads(out)
     assert (result["ended_by"], result["ticks"]["missed"]) == ("completion", 0)
     with contextlib.closing(sqlite3.connect(data / "stressrig.db")) as store:
@@ -32,8 +43,12 @@ def one_run(program, name, data):
 def simulated(folder, name, times):
     """Medians, in turn with release 1.0. Neither misses a tick, so equal hours are equal ticks."""
     programs = {"now": STRESSRIG, "baseline": [os.environ["STRESSRIG_BASELINE"]]}
+    rig = ("--rig", first_rig(folder, name))
     rounds = [
-        {which: one_run(program, name, folder / f"{name}-{which}{n}") for which, program in programs.items()}
+        {
+            which: one_run(program, name, folder / f"{name}-{which}{n}", *rig)
+            for which, program in programs.items()
+        }
         for n in range(times)
     ]
     found = {one: sorted((each[one] for each in rounds), key=itemgetter("s"))[times // 2] for one in programs}
@@ -92,6 +107,7 @@ def run():
         return {
             "help_s": statistics.median(command("--help")[0]["s"] for _ in range(9)),
             "hass-psu": simulated(folder, "hass-psu", 5),
+            "hass-psu on its rack": one_run(STRESSRIG, "hass-psu", folder / "rack"),
             "thb-att": simulated(folder, "thb-att", 1),
             "its readings as a DataFrame": frames(folder / "thb-att-now0"),
             "a 1000 h run": asyncio.run(resume(folder / "resume")),
