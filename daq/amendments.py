@@ -3,6 +3,8 @@
 A run's header says how it began. Each amendment is stored once, beside it, and never changes.
 """
 
+import bisect
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
@@ -68,6 +70,8 @@ class Seat:
     after_seq: int | None = None  # None: from the start
     until_seq: int | None = None  # None: to the end
     former_serials: tuple[str, ...] = ()
+    added_s: float = 0.0  # elapsed
+    removed_s: float = math.inf
 
     @property
     def key(self) -> str:
@@ -85,11 +89,11 @@ def roster(units: Mapping[str, str], amendments: Iterable[Amendment] = ()) -> li
     seats = [Seat(slot, serial) for slot, serial in units.items()]
     for amendment in amendments:
         for change in amendment.changes:
-            data = change.data
+            data, at_s = change.data, amendment.elapsed_s
             if change.kind == "add":
-                seats.append(Seat(data["slot"], data["serial"], data["turn"], amendment.seq))
+                seats.append(Seat(data["slot"], data["serial"], data["turn"], amendment.seq, added_s=at_s))
             elif change.kind == "remove":
-                seats[data["unit"]] = replace(seats[data["unit"]], until_seq=amendment.seq)
+                seats[data["unit"]] = replace(seats[data["unit"]], until_seq=amendment.seq, removed_s=at_s)
             elif change.kind == "rename":
                 seat = seats[data["unit"]]
                 former = (*seat.former_serials, seat.serial)
@@ -97,7 +101,7 @@ def roster(units: Mapping[str, str], amendments: Iterable[Amendment] = ()) -> li
     return seats
 
 
-def seated(seats: Iterable[Seat], seq: float = float("inf")) -> dict[str, str]:
+def seated(seats: Iterable[Seat], seq: float = math.inf) -> dict[str, str]:
     """The serial number in each filled slot at that record, or now."""
     return {
         seat.slot: seat.serial
@@ -105,6 +109,22 @@ def seated(seats: Iterable[Seat], seq: float = float("inf")) -> dict[str, str]:
         if (seat.after_seq is None or seat.after_seq < seq)
         and (seat.until_seq is None or seq <= seat.until_seq)
     }
+
+
+class Seating:
+    """`seated`, for one record after another. Each stretch between two changes is worked out once."""
+
+    def __init__(self, seats: Sequence[Seat]) -> None:
+        self.ends = sorted(
+            {seq for one in seats for seq in (one.after_seq, one.until_seq) if seq is not None}
+        )
+        self.stretches = [seated(seats, end) for end in (*self.ends, math.inf)]
+
+    def stretch_of(self, seq: int) -> int:
+        return bisect.bisect_left(self.ends, seq)
+
+    def at(self, seq: int) -> dict[str, str]:
+        return self.stretches[self.stretch_of(seq)]
 
 
 def removal_reason(amendment: Amendment) -> str:

@@ -29,7 +29,7 @@ def propose(run: str, out: Path, shares: proposal.Shares, cycles: int, data: str
         stored = store.run(run)
         halt = _profile_of(stored, out)
         excluded = {note.slot: note.excluded for note in store.annotations(stored.id)}
-        units = [unit for unit in store.units(stored.id) if not excluded.get(unit.slot)]
+        units = [unit for unit in store.units(stored.id) if not excluded.get(unit.key)]
     if not (margins := find_margins(halt, units, complete=ran_to_its_end(stored))):
         raise InputError(
             f"run {stored.id} searched for no cold, hot or vibration limit; name a run of a profile like halt"

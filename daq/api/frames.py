@@ -1,14 +1,17 @@
 """A run's tables as DataFrames, with the export's columns. Text is left as it was typed."""
 
 import contextlib
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from daq.amendments import Seating
 from daq.api.stored import Names, Time
 from daq.attempts import folded
 from daq.errors import InputError
@@ -91,11 +94,11 @@ def events(store: Store, run: StoredRun, since: Time, until: Time) -> pd.DataFra
 
 
 def units(store: Store, run: StoredRun, serial: Names) -> pd.DataFrame:
-    return _of_serials(_table(export.units(store, run)), run, serial)
+    return _of_serials(store, _table(export.units(store, run)), run, serial)
 
 
-def _of_serials(frame: pd.DataFrame, run: StoredRun, serial: Names) -> pd.DataFrame:
-    wanted = _chosen("serial number", serial, run.header.units.values(), any_case=True)
+def _of_serials(store: Store, frame: pd.DataFrame, run: StoredRun, serial: Names) -> pd.DataFrame:
+    wanted = _chosen("serial number", serial, [seat.serial for seat in store.roster(run.id)], any_case=True)
     return frame if serial is None else frame[frame["serial"].isin(wanted)].reset_index(drop=True)
 
 
@@ -105,19 +108,20 @@ def outputs(store: Store, run: StoredRun, since: Time, until: Time) -> pd.DataFr
 
 def output_channels(store: Store, run: StoredRun, serial: Names, since: Time, until: Time) -> pd.DataFrame:
     frame = _table(rack_tables.output_channels(store, run), time=_MOMENT, channel="int64")
-    return _within(_of_serials(frame, run, serial), since, until)
+    return _within(_of_serials(store, frame, run, serial), since, until)
 
 
 def slot_power(store: Store, run: StoredRun, serial: Names) -> pd.DataFrame:
-    return _of_serials(_table(rack_tables.slot_power(store, run), time=_MOMENT), run, serial)
+    return _of_serials(store, _table(rack_tables.slot_power(store, run), time=_MOMENT), run, serial)
 
 
 def readings(
     store: Store, run: StoredRun, group: Names, serial: Names, since: Time, until: Time
 ) -> pd.DataFrame:
-    header = run.header
+    header, seats = run.header, store.roster(run.id)
+    seating = Seating(seats)
     groups = _chosen("group", group, [one.name for one in header.groups])
-    serials = _chosen("serial number", serial, header.units.values(), any_case=True)
+    serials = _chosen("serial number", serial, [seat.serial for seat in seats], any_case=True)
     start_s, end_s = (
         bound.value if bound and bound.column == "elapsed_s" else None
         for bound in (_bound("since", since), _bound("until", until))
@@ -125,11 +129,12 @@ def readings(
     points: list[tuple[str | None, ...]] = []
     parts = [_NO_READINGS]
     for one in (one for one in header.groups if one.name in groups):
-        names = [(one.name, c.label, header.units.get(c.slot or ""), one.unit) for c in one.channels]
-        kept = [place for place, name in enumerate(names) if serial is None or name[2] in serials]
-        pages = scan_pages(store.database, run, one, start_s, end_s) if kept else ()
-        parts += [_flat(page, kept, len(points)) for page in pages]
-        points += [names[place] for place in kept]
+        for units, within in zip(seating.stretches, pairwise([-1, *seating.ends, math.inf]), strict=True):
+            names = [(one.name, c.label, units.get(c.slot or ""), one.unit) for c in one.channels]
+            kept = [place for place, name in enumerate(names) if serial is None or name[2] in serials]
+            pages = scan_pages(store.database, run, one, start_s, end_s) if kept else ()
+            parts += [_flat(page, within, kept, len(points)) for page in pages]
+            points += [names[place] for place in kept]
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     if len(groups) > 1:
         order = np.argsort(columns[0], kind="stable")
@@ -151,11 +156,12 @@ def readings(
     return _within(frame[list(export.READING_COLUMNS)], since, until)
 
 
-def _flat(page: ScanPage, kept: list[int], first_point: int) -> list[NDArray[Any]]:
+def _flat(page: ScanPage, seqs: tuple[float, float], kept: list[int], first_point: int) -> list[NDArray[Any]]:
+    rows = slice(*np.searchsorted(page.seq, seqs, side="right").tolist())
     time_ms = np.round(page.time * 1e6).astype(np.int64) // 1000
     return [
-        *(np.repeat(column, len(kept)) for column in (page.seq, time_ms, page.elapsed_s, page.judged)),
-        np.tile(first_point + np.arange(len(kept)), len(page.seq)),
-        page.values[:, kept].ravel(),
-        page.quality[:, kept].ravel(),
+        *(np.repeat(column[rows], len(kept)) for column in (page.seq, time_ms, page.elapsed_s, page.judged)),
+        np.tile(first_point + np.arange(len(kept)), len(page.seq[rows])),
+        page.values[rows, kept].ravel(),
+        page.quality[rows, kept].ravel(),
     ]

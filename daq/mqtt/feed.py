@@ -9,13 +9,17 @@ from collections.abc import Iterator
 from daq.errors import StationError
 from daq.mqtt.link import Message
 from daq.mqtt.messages import RunMessages
-from daq.records import Record, RunHeader, Snapshot
+from daq.records import Event, Record, RunHeader, Snapshot
 from daq.store import Store
 from daq.store.codec import READING_BYTES
 
 _BUFFER_RECORDS = 2000
 _BUFFER_BYTES = 4 << 20
 _DIED = {"state": "interrupted", "outcome": None}
+
+
+def _is_amendment(record: Record) -> bool:
+    return isinstance(record.body, Event) and record.body.kind == "amendment"
 
 
 class Feed:
@@ -30,7 +34,7 @@ class Feed:
         self.interrupted = False
         self.interruption_told = False
         self.messages = RunMessages(station, run_id, header)
-        self._store = store
+        self._store, self._knows_seats = store, sent == 0
         widest = max((len(group.channels) for group in header.groups), default=1)
         self._capacity = max(min(_BUFFER_RECORDS, _BUFFER_BYTES // (READING_BYTES * max(widest, 1))), 1)
         self._recent: deque[Record] = deque(maxlen=self._capacity)
@@ -45,6 +49,13 @@ class Feed:
 
     async def next_records(self) -> list[Record]:
         """Some of those that follow `sent`."""
+        records = await self._following()
+        if not self._knows_seats or any(_is_amendment(record) for record in records):
+            self.messages.reseat(await asyncio.to_thread(self._store.roster, self.run_id))
+            self._knows_seats = True
+        return records
+
+    async def _following(self) -> list[Record]:
         while self._recent and self._recent[0].seq <= self.sent:
             self._recent.popleft()
         if self._recent and self._recent[0].seq == self.sent + 1:

@@ -1,11 +1,13 @@
 """The topics and payloads. Users' dashboards depend on every name here."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote
 
 import numpy as np
 
 import daq
+from daq.amendments import Seat, Seating, roster
 from daq.mqtt.link import Message
 from daq.records import Conditions, Event, Json, Record, RunHeader, Scan
 from daq.store.codec import CONDITION_FIELDS, iso, pack, quality_names, strict_json, unpack
@@ -44,20 +46,28 @@ class RunMessages:
         self._prefix = topic(station, "")
         self._outputs = header.outputs
         self._units = {group.name: group.unit for group in header.groups}
-        self._layouts = {
-            group.name: {
-                "channels": [channel.label for channel in group.channels],
-                "serials": [header.units.get(channel.slot or "") for channel in group.channels],
+        self._channels = {group.name: group.channels for group in header.groups}
+        self.reseat(roster(header.units))
+
+    def reseat(self, seats: Sequence[Seat]) -> None:
+        self._seating = Seating(seats)
+        self._layouts: dict[tuple[str, int], Json] = {}
+
+    def _layout(self, group: str, seq: int) -> Json:
+        if (key := (group, self._seating.stretch_of(seq))) not in self._layouts:
+            channels, serials = self._channels[group], self._seating.at(seq)
+            self._layouts[key] = {
+                "channels": [channel.label for channel in channels],
+                "serials": [serials.get(channel.slot or "") for channel in channels],
             }
-            for group in header.groups
-        }
+        return self._layouts[key]
 
     def of(self, record: Record) -> Message:
         body = record.body
         if isinstance(body, Conditions):
             rest, retained, data = "conditions", True, self._conditions(body)
         elif isinstance(body, Scan):
-            rest, retained, data = f"scan/{level(body.group)}", False, self._scan(body)
+            rest, retained, data = f"scan/{level(body.group)}", False, self._scan(body, record.seq)
         elif isinstance(body, Event):
             rest, retained = "event", False
             data = {"kind": body.kind, "level": body.level, "message": body.message, "data": body.data}
@@ -81,14 +91,14 @@ class RunMessages:
         ]
         return {name: getattr(seen, name) for name in CONDITION_FIELDS} | {"outputs": outputs}
 
-    def _scan(self, scan: Scan) -> Json:
+    def _scan(self, scan: Scan, seq: int) -> Json:
         values, quality = unpack(pack(scan.values, scan.quality))  # exactly what the store holds
         unit = self._units[scan.group]
         return {
             "group": scan.group,
             "unit": unit,
             "judged": scan.judged,
-            **self._layouts[scan.group],
+            **self._layout(scan.group, seq),
             f"values_{unit.lower()}": np.ma.masked_invalid(values).tolist(),
             "quality": quality_names(quality),
             "conditions": self._conditions(scan.conditions),

@@ -13,6 +13,7 @@ from daq.reliability.life_data import Floats
 from daq.store.series import ConditionSeries
 
 WIDTH_IN = 9.0
+_MOST_VECTOR_POINTS = 20_000
 _RED, _AMBER = "#b3261e", "#f2c14e"
 # A measured column: its label, and the column of what was asked for.
 _PANELS = {
@@ -135,15 +136,37 @@ def outputs_figure(series: ConditionSeries, names: Sequence[str], end_s: float) 
     return figure
 
 
-def readings_figure(over_time: Floats, unit: str, limits: Sequence[float], end_s: float) -> Figure:
-    """`over_time` has rows of time, and the lowest and highest reading."""
-    figure, (axes,) = new_figure(size=(WIDTH_IN, 2.3))
+def _paths(
+    axes: Axes, times: Floats, low: Floats, high: Floats, label: str, colour: str, alpha: float
+) -> None:
+    """Each column's, by way of both its extremes, so that a spike survives."""
+    if not low.size:
+        return
+    values = np.stack([low, high], axis=1).reshape(-1, low.shape[1])
+    # One line with breaks draws far faster than thousands.
+    each = np.vstack([values, np.full(low.shape[1], np.nan)]).T.ravel()
+    when = np.tile(np.append(np.repeat(times, 2), np.nan), low.shape[1])
+    style = ".-" if len(times) < 40 and low.shape[1] < 100 else "-"
+    is_dense = len(each) > _MOST_VECTOR_POINTS
+    axes.plot(when, each, style, color=colour, lw=0.7, ms=2.5, alpha=alpha, label=label, rasterized=is_dense)
+
+
+def readings_figure(
+    over_time: tuple[Floats, Floats, Floats],
+    failed: Sequence[bool],
+    unit: str,
+    limits: Sequence[float],
+    end_s: float,
+    read_points_s: Sequence[float],
+) -> Figure:
+    """`over_time`: times, and for each the lowest and highest reading of every channel."""
+    figure, (axes,) = new_figure(size=(WIDTH_IN, 2.6))
     unit_s, label = _time_unit(end_s)
-    times, low, high = over_time[0] / unit_s, over_time[1], over_time[2]
-    dot = "." if len(times) < 40 else ""
-    axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.12, linewidth=0)
-    axes.plot(times, high, f"{dot}-", color=COLOURS[0], linewidth=1.1, label="highest of any unit")
-    axes.plot(times, low, f"{dot}-", color=COLOURS[1], linewidth=1.1, label="lowest of any unit")
+    (times, low, high), bad = over_time, np.array(failed, bool)
+    _paths(axes, times / unit_s, low[:, ~bad], high[:, ~bad], "each unit", COLOURS[0], 0.6)
+    _paths(axes, times / unit_s, low[:, bad], high[:, bad], "units that failed", _RED, 0.9)
+    for index, at_s in enumerate(read_points_s):
+        axes.axvline(at_s / unit_s, color=GREY, linestyle=":", lw=0.9, label=None if index else "read point")
     for index, limit in enumerate(limits):
         axes.axhline(limit, color="black", linestyle="--", linewidth=0.8, label=None if index else "limit")
     least, most = min([np.nanmin(low), *limits]), max([np.nanmax(high), *limits])

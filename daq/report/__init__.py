@@ -29,8 +29,8 @@ def write_report(store: Store, run_id: str, path: Path) -> None:
     write_whole(path, render_report(store, run_id))
 
 
-def _slot_of(run: StoredRun, serial: str) -> str:
-    units = run.header.units
+def _slot_of(store: Store, run: StoredRun, serial: str) -> str:
+    units = {seat.key: seat.serial for seat in store.roster(run.id)}
     slots = [slot for slot, known in units.items() if known == serial.strip()]
     slots = slots or [slot for slot, known in units.items() if folded(known) == folded(serial.strip())]
     if len(slots) > 1:
@@ -42,7 +42,7 @@ def _slot_of(run: StoredRun, serial: str) -> str:
 
 def write_certificate(store: Store, run: StoredRun, serial: str, path: Path) -> None:
     """It never replaces the unit's certificate of another run."""
-    slot = _slot_of(run, serial)
+    slot = _slot_of(store, run, serial)
     past, there = store.past(run.id, slot), certified_run(path)
     # One seed plays the same simulated unit again, and that is no other test of it.
     for other in [*past.earlier, *past.later]:
@@ -60,7 +60,7 @@ def write_certificates(store: Store, run_id: str, folder: Path) -> dict[str, Pat
     make_folder(folder)
     pages = Pages(store, run_id)
     run = pages.facts.run
-    names = certificate_names(run.header.units)
+    names = certificate_names({key: unit.serial for key, unit in pages.facts.units.items()})
     files = {slot: certificate_file(folder / name, run.id) for slot, name in names.items()}
     for slot, file in files.items():
         write_whole(file, pages.certificate(slot))

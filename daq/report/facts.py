@@ -3,18 +3,21 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from typing import TypeVar
 
+from daq.amendments import Amendment, changes_of
 from daq.attempts import Past
 from daq.control.timeline import Schedule, expected_exposure
 from daq.errors import InputError
-from daq.profile.profile import Profile, profile_from
+from daq.profile.amended import amended_profile
+from daq.profile.profile import Profile
 from daq.profile.safety import Limits
 from daq.records import Event, Json, Record, UnitResult
 from daq.report import wording
 from daq.report.incidents import Incident, find_incidents
+from daq.report.read_points import Interval, intervals
 from daq.report.readings import GroupReadings, group_readings
 from daq.report.steps import StepRow, step_rows
 from daq.store import Store
@@ -24,7 +27,7 @@ from daq.store.slots import Given, given, with_own_conditions
 from daq.store.wiring import Wiring
 from drivers.settings.source import Source
 
-_ROUTINE = ("step", "note", "unit-failed")  # each has a table of its own
+_ROUTINE = ("step", "note", "unit-failed", "amendment")  # each has a table of its own
 _METER_WARNINGS = {
     "meter-stuck": "froze",
     "meter-unpowered": "read inside the limits with the supply off",
@@ -40,6 +43,7 @@ class Calibration:
     identity: Json
     due: date | None
     overdue: bool
+    replaced_s: float | None = None  # elapsed
 
 
 def _stored(read: Callable[[Store, str], Fact]) -> cached_property[Fact]:
@@ -48,6 +52,8 @@ def _stored(read: Callable[[Store, str], Fact]) -> cached_property[Fact]:
 
 class Facts:
     annotations = _stored(Store.annotations)
+    amendments = _stored(Store.amendments)
+    seats = _stored(Store.roster)
     events = _stored(Store.events)
     has_clocks = _stored(Store.has_clocks)
     pasts = _stored(Store.pasts)
@@ -66,7 +72,9 @@ class Facts:
         """None if this version cannot read the run's copy. What was measured is reported all the same."""
         proof = self.store.state(self.run.id).get("options", {}).get("proof", 1)
         try:
-            return profile_from(Source.parse(self.run.header.profile_text, self.run.profile), proof)
+            return amended_profile(
+                Source.parse(self.run.header.profile_text, self.run.profile), proof, self.amendments
+            )
         except InputError:
             return None
 
@@ -94,11 +102,11 @@ class Facts:
 
     @cached_property
     def units(self) -> dict[str, UnitResult]:
-        """By slot. A run that finishes while it is being read gives no pass until the next report."""
+        """By key. A run that finishes while it is being read gives no pass until the next report."""
         units = {}
         for unit in with_own_conditions(self.store, self.run, self.store.units(self.run.id)):
             doubt = "" if unit.verdict == "fail" else wording.doubt_about(unit, self.run)
-            units[unit.slot] = replace(unit, verdict="incomplete", reason=doubt) if doubt else unit
+            units[unit.key] = replace(unit, verdict="incomplete", reason=doubt) if doubt else unit
         return units
 
     @cached_property
@@ -193,7 +201,9 @@ class Facts:
     @cached_property
     def readings(self) -> list[GroupReadings]:
         """Units' sensors that are not measured for their own sake have no judged readings."""
-        groups = group_readings(self.store, self.run, self.profile.spec.measure if self.profile else {})
+        groups = group_readings(
+            self.store, self.run, self.seats, self.profile.spec.measure if self.profile else {}
+        )
         return [each for each in groups if each.criteria or each.group is not self.wiring.sensors]
 
     @cached_property
@@ -206,8 +216,43 @@ class Facts:
 
     @cached_property
     def instruments(self) -> list[Calibration]:
+        """Each that was replaced is followed by its successor."""
+        used = {name: [identity] for name, identity in self.run.header.instruments.items()}
+        for _, event in self._events("instrument"):
+            used.setdefault(event.data["instrument"], []).append(event.data)
         listed = []
-        for name, identity in self.run.header.instruments.items():
-            due = date.fromisoformat(text) if (text := identity.get("calibration_due")) else None
-            listed.append(Calibration(name, identity, due, bool(due and due < self.run.updated.date())))
+        for name, identities in used.items():
+            ends = (one for one, data in changes_of(self.amendments, "replace") if data["instrument"] == name)
+            for identity in identities:
+                due = date.fromisoformat(text) if (text := identity.get("calibration_due")) else None
+                last = datetime.fromisoformat(end.time) if (end := next(ends, None)) else self.run.updated
+                overdue = bool(due and due < last.date())
+                listed.append(Calibration(name, identity, due, overdue, end.elapsed_s if end else None))
         return listed
+
+    @cached_property
+    def read_points(self) -> list[Interval]:
+        return intervals(self.events, self.seats, list(self.units.values()), has_ended=self.complete)
+
+    @cached_property
+    def bench_results(self) -> list[tuple[Amendment, Json, UnitResult]]:
+        units = list(self.units.values())
+        found = changes_of(self.amendments, "results")
+        return [(one, row, units[row["unit"]]) for one, data in found for row in data["rows"]]
+
+    @cached_property
+    def _amended(self) -> dict[str | None, list[tuple[Amendment, str]]]:
+        found: dict[str | None, list[tuple[Amendment, str]]] = {}
+        for one in self.amendments:
+            for change in (change for change in one.changes if change.kind != "results"):
+                key = self.seats[change.data["unit"]].key if "unit" in change.data else None
+                found.setdefault(key, []).append((one, change.text))
+        for one, row, unit in self.bench_results:
+            found.setdefault(unit.key, []).append(
+                (one, f"entered from the bench: {wording.bench_result(row)}")
+            )
+        return found
+
+    def amendments_of(self, key: str) -> list[tuple[Amendment, str]]:
+        """The changes to this unit, and then those to the whole run."""
+        return [*self._amended.get(key, ()), *self._amended.get(None, ())]

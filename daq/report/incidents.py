@@ -14,7 +14,8 @@ _KINDS = {
     "voltage-fault": ("Supply", ("voltage-restored",)),
     "setting-lost": ("Instrument", ()),
     "fixture-fault": ("Fixture", ("fixture-restored",)),
-    "pause": ("Pause", ("continue",)),
+    "pause": ("Pause", ("continue", "open")),
+    "deviation": ("Late return", ()),
     "skip": ("Skip", ()),
     "unsafe": ("Not safe", ()),
     "search": ("Search", ("search-end",)),
@@ -40,7 +41,7 @@ def find_incidents(records: Iterable[Record]) -> list[Incident]:
         assert isinstance(event, Event)
         subject = "".join(str(event.data.get(key, "")) for key in _SUBJECTS)
         kind = "search-end" if event.kind == "search" and "probes" in event.data else event.kind
-        if kind == "slot-power" and event.data["on"]:
+        if kind == "slot-power" and (event.data["on"] or event.data["why"] == "removed"):
             continue
         cards = set(event.data.get("cards", ()))
         for incident, still_out in waiting.get((kind, subject), ()):

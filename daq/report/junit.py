@@ -18,7 +18,7 @@ from daq.store.wiring import Wiring
 class _Case:
     name: str
     slot: str = ""
-    trouble: Literal["failure", "error"] | None = None
+    trouble: Literal["failure", "error", "skipped"] | None = None
     kind: str = ""
     message: str = ""
     detail: str = ""
@@ -26,15 +26,17 @@ class _Case:
 
 
 def _unit_case(unit: UnitResult, run: StoredRun, annotation: Annotation | None) -> _Case:
+    if unit.removed and unit.verdict != "fail":
+        return _Case(unit.serial, unit.key, "skipped", "removed", unit.reason)
     if unit.verdict != "fail":
         doubt = doubt_about(unit, run)
-        return _Case(unit.serial, unit.slot, "error" if doubt else None, "incomplete", f"no verdict: {doubt}")
+        return _Case(unit.serial, unit.key, "error" if doubt else None, "incomplete", f"no verdict: {doubt}")
     detail = failure_text(unit.failure) if unit.failure else ""
     if annotation and annotation.excluded:
         message = f"failure excluded by {annotation.who}: {annotation.reason}"
-        return _Case(unit.serial, unit.slot, "error", "excluded", message, f"{unit.reason}. {detail}")
+        return _Case(unit.serial, unit.key, "error", "excluded", message, f"{unit.reason}. {detail}")
     mechanism = annotation.mechanism if annotation else ""
-    return _Case(unit.serial, unit.slot, "failure", mechanism or "failed", unit.reason, detail)
+    return _Case(unit.serial, unit.key, "failure", mechanism or "failed", unit.reason, detail)
 
 
 def _with_own(case: _Case, unit: UnitResult, cut_off: str | None) -> _Case:
@@ -54,10 +56,10 @@ def of_run(store: Store, run_id: str) -> str:
     run = store.run(run_id)
     annotations = {annotation.slot: annotation for annotation in store.annotations(run.id)}
     units = with_own_conditions(store, run, store.units(run.id))
-    cases = [_unit_case(unit, run, annotations.get(unit.slot)) for unit in units]
+    cases = [_unit_case(unit, run, annotations.get(unit.key)) for unit in units]
     if Wiring(run.header).is_rack:
-        cuts = {change.slot: change.why for change in slot_changes(store, run) if change.cut_off}
-        cases = [_with_own(case, unit, cuts.get(unit.slot)) for case, unit in zip(cases, units, strict=True)]
+        cuts = {change.key: change.why for change in slot_changes(store, run) if change.cut_off}
+        cases = [_with_own(case, unit, cuts.get(unit.key)) for case, unit in zip(cases, units, strict=True)]
     pasts = store.pasts(run.id)
     cases = [_with_past(case, pasts.get(case.slot)) for case in cases]
     sound = run.status in ("passed", "failed")
@@ -74,6 +76,8 @@ def of_run(store: Store, run_id: str) -> str:
         "operator": run.operator,
         "retests": str(sum(past.is_retest for past in pasts.values())),
         "profile_sha256": digest(run.header.profile_text),
+        **{f"amendment:{one.number}": one.describe() for one in store.amendments(run.id)},
+        **{f"deviation:{at}": one for at, one in enumerate(run.result.deviations if run.result else (), 1)},
     }
     about = {"timestamp": f"{run.started:%Y-%m-%dT%H:%M:%S}", "hostname": run.station}
     name = f"{run.profile} (SIMULATED)" if run.simulated else run.profile
@@ -110,7 +114,7 @@ def _document(
         "time": f"{seconds:.3f}",
     }
     root = ElementTree.Element("testsuites", {"name": "stressrig", **counts})
-    suite = _add(root, "testsuite", {"name": name, **counts, "skipped": 0, **about})
+    suite = _add(root, "testsuite", {"name": name, **counts, "skipped": troubles.count("skipped"), **about})
     _add_properties(suite, properties)
     for case in cases:
         # CI servers add the cases' times up, and the units shared theirs.

@@ -87,13 +87,17 @@ def readings_picture(facts: Facts, readings: GroupReadings) -> Picture | None:
     if not np.isfinite(over_time[1]).any():
         return None
     limits = [limit for limit in (criteria.min, criteria.max) if limit is not None] if criteria else []
-    return _picture(readings_figure(over_time, readings.group.unit, limits, facts.run.elapsed_s))
+    failed = [key in facts.units and facts.units[key].verdict == "fail" for key in readings.keys]
+    opened_s = [one.opened_s for one in facts.read_points if one.on_test_h is not None]
+    figure = readings_figure(over_time, failed, readings.group.unit, limits, facts.run.elapsed_s, opened_s)
+    return _picture(figure)
 
 
 def life_pictures(facts: Facts) -> tuple[str, list[Picture]]:
     """This run's units alone: what they show where they support no fit, and probability and hazard plots."""
     data = life_data(facts.store.run_lives(runs=[facts.run.id]))
-    if facts.stress_rises or not data.units:
+    # One curve through units at different stresses would describe none of them.
+    if facts.stress_rises or not data.units or "by_stress" in (facts.hazard or {}):
         return "", []
     stated = facts.profile.spec.hazard if facts.profile else None
     confidence, shape = (stated.confidence / 100, stated.assumed_shape) if stated else (0.9, 1.0)

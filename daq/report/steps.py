@@ -48,11 +48,30 @@ def _dwell_starts(store: Store, run: StoredRun) -> dict[tuple[int, str], float]:
     return starts
 
 
-def _measure(store: Store, run: StoredRun, dwells: Sequence[tuple[float, float, StepRow]]) -> None:
+def _away(events: Sequence[Record]) -> list[list[float]]:
+    """From and until when the units were out of their conditions for a read point."""
+    spells: list[list[float]] = []
+    for record in events:
+        if isinstance(record.body, Event) and record.body.kind == "read-point":
+            if record.body.data["stage"] == "back":
+                spells[-1][1] = record.elapsed_s
+            elif not spells or spells[-1][1] < math.inf:
+                spells.append([record.elapsed_s, math.inf])
+    return spells
+
+
+def _measure(
+    store: Store,
+    run: StoredRun,
+    dwells: Sequence[tuple[float, float, StepRow]],
+    away: Sequence[Sequence[float]],
+) -> None:
     """Rows at a dwell's very ends may show the outputs of the step before or after, and are left out."""
     for window_s in np.arange(0.0, run.elapsed_s, _WINDOW_S).tolist():
         series = store.conditions(run.id, start_s=window_s, end_s=window_s + _WINDOW_S)
         table = np.column_stack([series[column] for column in MEASURED])
+        for left_s, back_s in away:
+            table[(left_s <= series.elapsed_s) & (series.elapsed_s <= back_s)] = math.nan
         for start_s, end_s, row in dwells:
             if end_s < window_s or start_s > window_s + _WINDOW_S:
                 continue
@@ -88,5 +107,5 @@ def step_rows(store: Store, run: StoredRun, profile: Profile, events: Sequence[R
             row_of[key].seconds += next_s - start_s
             if key in dwell_starts:
                 dwells.append((dwell_starts[key], next_s, row_of[key]))
-    _measure(store, run, dwells)
+    _measure(store, run, dwells, _away(events))
     return [row for row in rows.values() if row.planned or row.started]

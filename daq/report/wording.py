@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from daq.amendments import BENCH
 from daq.profile.amounts import spell
 from daq.profile.criteria import Criteria
-from daq.records import Conditions, Failure, UnitResult
+from daq.records import Conditions, Failure, Json, UnitResult
 from daq.store import StoredRun
 from daq.store.wiring import output_text
 from daq.words import span, stopwatch
@@ -72,7 +73,7 @@ def ran_to_its_end(run: StoredRun) -> bool:
 
 def doubt_about(unit: UnitResult, run: StoredRun) -> str:
     """Why a unit that has not failed has no pass either. Empty for a pass."""
-    if not ran_to_its_end(run):
+    if not (ran_to_its_end(run) or unit.removed):
         return reason_of(run)
     return "" if unit.verdict == "pass" else unit.reason or "it was not validly measured"
 
@@ -99,13 +100,25 @@ def stresses(seen: Conditions) -> str:
     return ", ".join([*known, *filter(None, map(output_text, seen.outputs))]) or "no conditions were read"
 
 
+def is_from_bench(failure: Failure) -> bool:
+    return (failure.group, failure.channel, failure.conditions.step) == (BENCH, "", 0)
+
+
 def failure_text(failure: Failure) -> str:
     good = f"last good at {span(failure.last_good_s)}" if failure.last_good_s else "never seen working"
     found = f"Found at {span(failure.elapsed_s)} ({place(failure.conditions)}); {good}."
+    if is_bench := is_from_bench(failure):
+        found = f"Entered from the bench at {span(failure.elapsed_s)}."
     if failure.on_test_h is not None:
         good_s, failed_s = 3600 * (failure.last_good_on_test_h or 0.0), 3600 * failure.on_test_h
         found += f" On test: {f'between {span(good_s)} and' if good_s else 'within'} {span(failed_s)}."
-    return f"{found} Conditions: {stresses(failure.conditions)}."
+    return found if is_bench else f"{found} Conditions: {stresses(failure.conditions)}."
+
+
+def bench_result(row: Json) -> str:
+    verdict = {True: "pass", False: "FAIL", None: ""}[row["passed"]]
+    values = (f"{name} {value}" for name, value in row["values"].items())
+    return "; ".join(filter(None, [verdict, *values, row["note"]]))
 
 
 def limits(criteria: Criteria) -> str:

@@ -20,7 +20,7 @@ from daq.unit_figures import UnitFigures
 
 log = logging.getLogger(__name__)
 
-VIEWS_EDITION = 2  # of views.sql. It is kept apart from the schema's revision, which shuts older stations out
+VIEWS_EDITION = 3  # of views.sql. It is kept apart from the schema's revision, which shuts older stations out
 
 # A server that froze, or a cable that was pulled, must end in an error and not in a wait for ever.
 _PATIENCE = {

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.amendments import Seating, changes_of
 from daq.disk_files import replacing
 from daq.errors import InputError, StationError
 from daq.profile.reach import RunSieve
@@ -74,19 +76,19 @@ def _readings(store: Store, run: StoredRun) -> Iterator[str]:
     yield _cells(*READING_COLUMNS)
     header = run.header
     groups = {group.name: group for group in header.groups}
-    names = {
-        group.name: [
-            _cells(group.name, one.label, header.units.get(one.slot or "")) for one in group.channels
-        ]
-        for group in header.groups
-    }
+    seating = Seating(store.roster(run.id))
+
+    @functools.lru_cache(maxsize=len(groups))
+    def names(group: str, stretch: int) -> list[str]:
+        serials = seating.stretches[stretch]
+        return [_cells(group, one.label, serials.get(one.slot or "")) for one in groups[group].channels]
+
     for record in store.records(run.id, kinds=[Scan]):
         scan, time = record.body, codec.iso(record.time)
         assert isinstance(scan, Scan)
         rest = _cells(groups[scan.group].unit, scan.judged, record.elapsed_s, run.simulated)
-        readings = zip(
-            names[scan.group], scan.values.tolist(), codec.quality_names(scan.quality), strict=True
-        )
+        points = names(scan.group, seating.stretch_of(record.seq))
+        readings = zip(points, scan.values.tolist(), codec.quality_names(scan.quality), strict=True)
         for name, value, quality in readings:
             yield f"{time},{name},{value if quality == 'good' else ''},{quality},{rest}"
 
@@ -94,10 +96,12 @@ def _readings(store: Store, run: StoredRun) -> Iterator[str]:
 def events(store: Store, run: StoredRun) -> Rows:
     """The run's own events, then what people added afterwards."""
     yield ("time", "elapsed_s", "seq", "level", "kind", "message", "data", "run", _LAST_COLUMN)
-    ending = (run.id, run.simulated)
+    ending, amendments = (run.id, run.simulated), {one.number: one for one in store.amendments(run.id)}
     for record in store.records(run.id, kinds=[Event]):
         event = record.body
         assert isinstance(event, Event)
+        if event.kind == "amendment":
+            amendments.pop(event.data["number"], None)
         told = (event.level, event.kind, event.message, codec.strict_json(event.data))
         yield (record.time, record.elapsed_s, record.seq, *told, *ending)
     added = [(note.time, "note", note.text, note.to_json()) for note in store.notes(run.id)]
@@ -105,6 +109,10 @@ def events(store: Store, run: StoredRun) -> Rows:
     added += [
         (datetime.fromisoformat(one.time), "repair", one.describe(), one.to_json())
         for one in store.repairs(run.id)
+    ]
+    added += [
+        (datetime.fromisoformat(one.time), "amendment", one.describe(), one.to_json())
+        for one in amendments.values()
     ]
     for time, kind, message, data in sorted(added, key=lambda remark: remark[0]):
         yield (time, None, None, "info", kind, message, codec.strict_json(data), *ending)
@@ -131,10 +139,31 @@ def units(store: Store, run: StoredRun) -> Rows:
     own = dict.fromkeys(name for cells in figures.values() for name in cells)
     yield (*names, "verdict", "reason", "retest", *own)
     for unit in store.units(run.id):
-        known = {"serial": unit.serial, "slot": unit.slot, "run": run.id, _LAST_COLUMN: run.simulated}
-        lived = map(lives.get(unit.slot, known).get, names)
-        judged = (unit.verdict, unit.reason, unit.slot in retests)
-        yield (*lived, *judged, *map(figures.get(unit.slot, {}).get, own))
+        known = {"serial": unit.serial, "slot": unit.key, "run": run.id, _LAST_COLUMN: run.simulated}
+        lived = map(lives.get(unit.key, known).get, names)
+        judged = (unit.verdict, unit.reason, unit.key in retests)
+        yield (*lived, *judged, *map(figures.get(unit.key, {}).get, own))
+
+
+def bench(store: Store, run: StoredRun) -> Rows:
+    """A row for each value that was entered, as it was typed; or one for a unit that has none."""
+    names = ("slot", "serial", "on_test_h", "passed", "note", "name", "value")
+    yield ("time", "amendment", "who", *names, "run", _LAST_COLUMN)
+    seats = store.roster(run.id)
+    for one, data in changes_of(store.amendments(run.id), "results"):
+        for row in data["rows"]:
+            seat = seats[row["unit"]]
+            about = (seat.key, seat.serial, row["on_test_h"], row["passed"], row["note"])
+            for value in row["values"].items() or [(None, None)]:
+                yield (
+                    datetime.fromisoformat(one.time),
+                    one.number,
+                    one.who,
+                    *about,
+                    *value,
+                    run.id,
+                    run.simulated,
+                )
 
 
 _Files = dict[str, Callable[[Store, StoredRun], Rows | Iterator[str]]]
@@ -174,6 +203,8 @@ def _prepare(folder: Path, names: Iterable[str]) -> None:
 def export_run(store: Store, run: StoredRun, folder: Path) -> dict[Path, int]:
     """Returns the rows of each file. No file appears under its name until all are whole."""
     files = _FILES | (_RACK_FILES if Wiring(run.header).is_rack else {})
+    if any(changes_of(store.amendments(run.id), "results")):
+        files["bench.csv"] = bench
     _prepare(folder, files)
     rows = {folder / name: -1 for name in files}
     try:
@@ -185,7 +216,7 @@ def export_run(store: Store, run: StoredRun, folder: Path) -> dict[Path, int]:
                         out.write((row if isinstance(row, str) else _cells(*row)) + _END)
                         rows[file] += 1
         # Those of an earlier export would be taken for this run's.
-        for file in (folder / name for name in _RACK_FILES if name not in files):
+        for file in (folder / name for name in (*_RACK_FILES, "bench.csv") if name not in files):
             if file.is_file() and _is_export(file):
                 file.unlink()
     except PermissionError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from daq.amendments import Seating
 from daq.records import Conditions, OutputState
 from daq.store.results import StoredRun
 from daq.store.slots import Given, given, slot_changes
@@ -36,21 +37,22 @@ def outputs(store: Store, run: StoredRun) -> Rows:
 
 def output_channels(store: Store, run: StoredRun) -> Rows:
     yield (*_START, "output", "kind", "channel", "slot", "serial", "voltage_v", "current_a", *_END)
-    header = run.header
+    header, seating = run.header, Seating(store.roster(run.id))
     for record in store.records(run.id, kinds=[Conditions]):
         assert isinstance(record.body, Conditions)
         for state in record.body.outputs:
             wired = header.outputs[state.name]
             each = zip(wired["channels"], wired["slots"], state.voltages_v, state.currents_a, strict=False)
             for channel, slot, *read in each:
-                names = (state.name, state.kind, channel, slot, header.units.get(slot))
+                names = (state.name, state.kind, channel, slot, seating.at(record.seq).get(slot))
                 yield (record.time, record.elapsed_s, *names, *read, run.id, run.simulated)
 
 
 def slot_power(store: Store, run: StoredRun) -> Rows:
     yield (*_START, "slot", "serial", "cut_off", "why", *_END)
-    for time, elapsed_s, slot, cut_off, why in slot_changes(store, run):
-        yield (time, elapsed_s, slot, run.header.units.get(slot), cut_off, why or None, run.id, run.simulated)
+    serials = {seat.key: seat.serial for seat in store.roster(run.id)}
+    for time, elapsed_s, slot, cut_off, why, key in slot_changes(store, run):
+        yield (time, elapsed_s, slot, serials.get(key), cut_off, why or None, run.id, run.simulated)
 
 
 def _figures(own: Given, wiring: Wiring) -> dict[str, Any]:
@@ -65,12 +67,12 @@ def _figures(own: Given, wiring: Wiring) -> dict[str, Any]:
 
 
 def own_figures(store: Store, run: StoredRun) -> dict[str, dict[str, Any]]:
-    """By slot and column. Empty unless the run was a rack's."""
+    """By the unit's key, and column. Empty unless the run was a rack's."""
     each, wiring = given(store, run), Wiring(run.header)
     return {
-        unit.slot: {
+        unit.key: {
             **{f"equivalent_h:{model}": hours for model, hours in unit.equivalent_hours.items()},
-            **_figures(each[unit.slot], wiring),
+            **_figures(each[unit.key], wiring),
         }
         for unit in store.units(run.id)
         if each

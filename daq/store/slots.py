@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.amendments import Seat
 from daq.records import Conditions, Event, OutputState, Scan, UnitResult
 from daq.store import streams
 from daq.store.results import StoredRun
@@ -29,20 +30,32 @@ class SlotChange(NamedTuple):
     slot: str
     cut_off: bool  # if not, it has power whenever its supplies are on
     why: str
+    key: str = ""  # of the unit that it concerns, if any
 
 
 def slot_changes(store: Store, run: StoredRun) -> list[SlotChange]:
     """Every slot at the start, then each change."""
-    off = (store.snapshot(run.id, "run") or {}).get("slots_off", {})
-    changes = [SlotChange(run.started, 0.0, slot, False, "") for slot in run.header.units]
-    changes += [SlotChange(run.started, 0.0, slot, True, why) for slot, why in off.items() if why == "empty"]
-    told: dict[tuple[str, bool, str], SlotChange] = {}
+    off, seats = (store.snapshot(run.id, "run") or {}).get("slots_off", {}), store.roster(run.id)
+    empty = [slot for slot, why in off.items() if why == "empty"]
+    empty += [seat.slot for seat in seats if seat.turn == 1 and seat.slot not in {*run.header.units, *empty}]
+    changes = [SlotChange(run.started, 0.0, slot, False, "", slot) for slot in run.header.units]
+    changes += [SlotChange(run.started, 0.0, slot, True, "empty") for slot in empty]
+    joined = [one for one in seats if one.after_seq is not None]
+    told: dict[tuple[str, bool, str, str], tuple[float, SlotChange]] = {}
     for record in streams.of_run(store.database, EVENT, run.key).newest(None, EVENT.c.kind == "slot-power"):
         assert isinstance(record.body, Event)
         data = record.body.data
-        for what in ((slot, not data["on"], data["why"]) for slot in data["slots"]):
-            told.setdefault(what, SlotChange(record.time, record.elapsed_s, *what))
-    return [*changes, *told.values()]
+        keys = {one.slot: one.key for one in joined if (one.after_seq or 0) < record.seq}
+        for slot in data["slots"] if data["why"] != "removed" else ():
+            what = (slot, not data["on"], data["why"], keys.get(slot, slot))
+            told.setdefault(what, (record.seq, SlotChange(record.time, record.elapsed_s, *what)))
+    later = list(told.values())
+    for one in store.amendments(run.id):
+        for change in (change for change in one.changes if change.kind in ("remove", "add")):
+            seat, has_left = seats[change.data["unit"]], change.kind == "remove"
+            what = (seat.slot, has_left, "removed" * has_left, seat.key)
+            later.append((one.seq, SlotChange(datetime.fromisoformat(one.time), one.elapsed_s, *what)))
+    return [*changes, *(change for _, change in sorted(later, key=lambda pair: pair[0]))]
 
 
 def temperatures(store: Store, run: StoredRun, wiring: Wiring, at_s: float | None = None) -> dict[str, float]:
@@ -63,7 +76,7 @@ def with_own_conditions(store: Store, run: StoredRun, units: Sequence[UnitResult
     """A failure is stored with the whole rack's conditions. These have the unit's."""
     wiring, found = Wiring(run.header), []
     for unit in units:
-        if (failure := unit.failure) and wiring.is_rack:
+        if (failure := unit.failure) and wiring.is_rack and failure.conditions != Conditions():
             celsius = temperatures(store, run, wiring, failure.elapsed_s).get(unit.slot)
             seen = wiring.narrowed(failure.conditions, unit.slot, celsius)
             found.append(replace(unit, failure=replace(failure, conditions=seen)))
@@ -142,15 +155,16 @@ def _stretches(store: Store, run: StoredRun) -> Iterator[tuple[float, float, Con
 
 
 def _powered_s(
-    store: Store, run: StoredRun, feeds: dict[str, _Feed], good_s: Floats, cut_s: Floats
+    store: Store, run: StoredRun, feeds: dict[str, _Feed], from_s: Floats, good_s: Floats, cut_s: Floats
 ) -> Floats | None:
     """A unit has power while every supply that reaches it, and that the run ever switched on, is on."""
     supplies = [name for name, feed in feeds.items() if feed.kind == "supply"]
     seconds: dict[tuple[bytes, ...], Floats] = defaultdict(lambda: np.zeros(len(cut_s)))  # by what was on
     off, plain_s = np.zeros(len(cut_s), bool), None
     for start_s, end_s, seen in _stretches(store, run):
-        live = {state.name: feeds[state.name].add(state, end_s <= good_s) for state in seen.outputs}
-        lasted = np.clip(cut_s - start_s, 0, end_s - start_s)
+        is_in = from_s <= start_s  # a unit joins while the power is off
+        live = {state.name: feeds[state.name].add(state, is_in & (end_s <= good_s)) for state in seen.outputs}
+        lasted = np.clip(cut_s - start_s, 0, end_s - start_s) * is_in
         seconds[tuple(live.get(name, off).tobytes() for name in supplies)] += lasted
         if seen.voltage_v is not None and not feeds:
             plain_s = lasted * seen.power_on + (0.0 if plain_s is None else plain_s)
@@ -163,42 +177,45 @@ def _powered_s(
     return np.asarray((np.reshape(list(seconds.values()), powered.shape) * powered).sum(axis=0))
 
 
-def _celsius(store: Store, run: StoredRun, wiring: Wiring, good_s: dict[str, float]) -> _Extremes:
-    channels = wiring.sensors.channels if wiring.sensors else ()
-    found, until_s = (
-        _Extremes(len(channels)),
-        np.array([good_s.get(one.slot or "", -1.0) for one in channels]),
-    )
+def _celsius(
+    store: Store, run: StoredRun, wiring: Wiring, seats: Sequence[Seat], good_s: Floats
+) -> _Extremes:
+    found = _Extremes(len(seats))
     for page in scan_pages(store.database, run, wiring.sensors, None, None) if wiring.sensors else ():
-        values = np.where(page.elapsed_s[:, None] <= until_s, page.values, math.nan)
-        for extreme in (np.fmin, np.fmax):
-            found.add(extreme.reduce(values), until_s >= 0)
+        low, high = np.full((2, len(seats)), math.nan)
+        for at, seat in enumerate(seats):
+            rows = (seat.added_s <= page.elapsed_s) & (page.elapsed_s <= good_s[at])
+            own = page.values[:, wiring.sensors_of.get(seat.slot, [])][rows]
+            low[at], high[at] = (one.reduce(own, None, initial=math.nan) for one in (np.fmin, np.fmax))
+        for extreme in (low, high):
+            found.add(extreme, ~np.isnan(extreme))
     return found
 
 
 def given(store: Store, run: StoredRun) -> dict[str, Given]:
-    """By slot, in one pass over the run. Empty unless it was a rack's."""
+    """By the unit's key, in one pass over the run. Empty unless it was a rack's."""
     wiring = Wiring(run.header)
     if not (wiring.is_rack and run.header.units):
         return {}
     units = store.units(run.id)
-    slots = [unit.slot for unit in units]
-    cuts = {change.slot: change for change in reversed(slot_changes(store, run)) if change.cut_off}
-    cut_s = np.array([cuts[slot].elapsed_s if slot in cuts else math.inf for slot in slots])
+    seats = store.roster(run.id)[: len(units)]
+    slots, from_s = [seat.slot for seat in seats], np.array([seat.added_s for seat in seats])
+    cuts = {change.key: change for change in reversed(slot_changes(store, run)) if change.cut_off}
+    cut_s = np.array([cuts[seat.key].elapsed_s if seat.key in cuts else math.inf for seat in seats])
     good_s = np.minimum(cut_s, [unit.failure.last_good_s if unit.failure else math.inf for unit in units])
     feeds = {name: _Feed(wiring, name, slots) for name in wiring.feeds}
-    powered_s = _powered_s(store, run, feeds, good_s, cut_s)
-    celsius = _celsius(store, run, wiring, dict(zip(slots, good_s.tolist(), strict=True)))
+    powered_s = _powered_s(store, run, feeds, from_s, good_s, cut_s)
+    celsius = _celsius(store, run, wiring, seats, good_s)
     return {
-        slot: Given(
+        seat.key: Given(
             None if powered_s is None else powered_s.item(at) / 3600,
-            celsius.of(wiring.sensors_of.get(slot, [])),
+            celsius.of(at),
             {
                 name: Level(feed.kind, feed.volts.of(at), feed.amperes.of(at))
                 for name, feed in feeds.items()
                 if feed.reaches[at]
             },
-            cuts.get(slot),
+            cuts.get(seat.key),
         )
-        for at, slot in enumerate(slots)
+        for at, seat in enumerate(seats)
     }

@@ -51,7 +51,7 @@ async def test_a_swapped_unit_has_its_own_clock_and_cannot_pass(tmp_path, rig, a
         if at_rest:
             await stop_at_read_point(t)
             amend(t.store, t.run.writer.run_id, request(**swap))
-            assert [unit.equivalent_hours for unit in stored(t)][4:] == [{}]
+            assert [(unit.on_test_h, unit.equivalent_hours) for unit in stored(t)][4:] == [(0, {})]
         acted = visit(t, **{} if at_rest else swap)
         result = await t.finish()
         acted.result()

@@ -56,7 +56,11 @@ def scan(values, quality=None, group="output", judged=True):
 
 def add(writer, *bodies, every_s=10.0, **more):
     """Append each body as the next record."""
-    records = []
+    records, serials = [], writer.header.units
+    units = [
+        dataclasses.replace(one, serial=serials.get(one.slot, one.serial)) for one in more.pop("units", ())
+    ]
+    more["units"] = units
     for count, body in enumerate(bodies, 1):
         elapsed_s = writer.last_elapsed_s + count * every_s
         time = writer.header.started + timedelta(seconds=elapsed_s)

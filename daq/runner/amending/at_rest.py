@@ -19,6 +19,7 @@ from daq.runner.safety.claim import Claim
 from daq.store import Store
 from daq.store.batch import Batch, End
 from daq.store.chamber_log import ChamberLog
+from daq.unit_clocks import STATE_NAME, Times, UnitClocks
 
 
 def amend_at_rest(store: Store, run_id: str, request: Request) -> Amendment:
@@ -47,11 +48,18 @@ def amend_at_rest(store: Store, run_id: str, request: Request) -> Amendment:
         batch = Batch(
             units={unit.key: unit for unit in changed}, state={amendment.state_name: amendment.to_json()}
         )
+        if STATE_NAME in states and (
+            late := [data["unit"] for _, data in amended.changes_of([amendment], "add")]
+        ):
+            clocks = UnitClocks.from_json(states[STATE_NAME])
+            clocks.others.update(dict.fromkeys(late, Times()))
+            batch = replace(batch, state={**batch.state, STATE_NAME: clocks.to_json()})
         if (result := run.result) and run.ended and run.summary is not None:
             summary = run.summary | {"amendments": [one.to_json() for one in (*earlier, amendment)]}
             outcome = result.outcome
-            if result.ended_by == "completion" and result.safe and any(unit.failure for unit in changed):
-                after = list(({unit.key: unit for unit in units} | batch.units).values())
+            after = list(({unit.key: unit for unit in units} | batch.units).values())
+            is_worse = any(one.verdict != was.verdict for one, was in zip(after, units, strict=True))
+            if result.ended_by == "completion" and result.safe and is_worse:
                 outcome, reason = outcome_of(Ending("completion", ""), after, (), is_safe=True)
                 summary = _overturned(summary, outcome, reason)
             batch = replace(batch, end=End(outcome, summary, run.ended.timestamp()))
