@@ -14,7 +14,7 @@ from daq.records import Conditions, Failure, Json, UnitResult, unit_key
 STATE_PREFIX = "amendment-"
 BENCH = "bench"  # the `group` of a failure that was found there
 
-Kind = Literal["rename", "results", "remove", "add", "extend", "limit", "replace"]
+Kind = Literal["rename", "results", "remove", "add", "extend", "limit", "replace", "step"]
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,11 @@ def among(states: Mapping[str, Json]) -> list[Amendment]:
     """In order, from a run's saved states."""
     found = (Amendment.from_json(saved) for name, saved in states.items() if name.startswith(STATE_PREFIX))
     return sorted(found, key=lambda amendment: amendment.number)
+
+
+def proper(amendments: Iterable[Amendment]) -> list[Amendment]:
+    """Steps that are given by hand are stored as amendments, but are not listed with them."""
+    return [one for one in amendments if one.changes[0].kind != "step"]
 
 
 def changes_of(amendments: Iterable[Amendment], kind: Kind) -> Iterator[tuple[Amendment, Json]]:

@@ -15,6 +15,9 @@ def not_safe(unconfirmed: Iterable[object]) -> str:
     return f"THE RIG IS NOT SAFE. Check it by hand. Not confirmed: {'; '.join(map(str, unconfirmed))}"
 
 
+LEFT_RUNNING = "the chamber is only watched, and was left running"
+
+
 @dataclass(frozen=True)
 class Ending:
     by: Cause

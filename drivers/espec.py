@@ -241,6 +241,7 @@ class Espec:
             in_force=setpoint,
             overruled=_PROGRAM if "RUN" in mode else None,
             trip=_trip(mode, alarms),
+            program="RUN" in mode,
             rebooted=self._witness.saw_reboot(found, talk.link.outages) and "RUN" not in mode,
         )
 
@@ -267,6 +268,7 @@ class Espec:
             problems.append(
                 "it is in standby; start it at the panel, or add it to the rig as the chamber too"
             )
+        to_drive = [one for one in problems if one == _PROGRAM or one.startswith("it is in standby")]
         ranges = {}
         for loop, key in _RANGES.items():
             if (loop != "HUMI" or self._settings.humidity) and (fields := self._fitted_loop(talk, loop)):
@@ -279,7 +281,8 @@ class Espec:
                 problems.append(
                     f"its table is set to {table.setpoint:g} Grms; turn that off, or add the table to the rig"
                 )
-        return Diagnosis(values, problems, ranges=ranges)
+                to_drive.append(problems[-1])
+        return Diagnosis(values, problems, ranges=ranges, only_to_drive=to_drive)
 
 
 def _abilities(settings: EspecSettings) -> Abilities:
@@ -288,6 +291,7 @@ def _abilities(settings: EspecSettings) -> Abilities:
         humidity=settings.humidity,
         outputs=frozenset(settings.outputs),
         inputs=frozenset(settings.inputs),
+        tells_program=True,
     )
 
 

@@ -58,6 +58,8 @@ class Diagnosis:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # Problems only for a profile that uses that key, or "product control".
     problems_with: Mapping[str, str] = field(default_factory=dict)
+    # Those of `problems` that keep a chamber from being driven, but not from being watched.
+    only_to_drive: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Abilities:
     channels: tuple[int, ...] = ()  # of Relays; or of a supply or load, which is then a PowerBank
     current_limit: float | None = None  # of each of a supply's channels, where the rig sets one
     watchdog_s: float | None = None  # with no call for this long, its outputs go off by themselves
+    tells_program: bool = False  # its readings have `program`
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,7 @@ class ChamberReading:
     overruled: str | None = None  # why it does not follow its setpoint: a stored program, manual mode
     trip: str | None = None  # a limit controller that has tripped, in words
     rebooted: bool = False  # there is proof that it restarted since the last reading
+    program: bool | None = None  # a stored one is running or paused; None where that cannot be read
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ class Fault:
     input: str | None = None  # of a door or alarm: the chamber's input, if it is not named after the kind
     level: float | None = None  # of an over-current, in A; a runaway table, in Grms; a wild reading, in °C
     delay: float | None = None  # of a late reply or a stall, in real seconds
+    humidity: float | None = None  # of a segment of the stored program
     slot: str | None = None  # of the kinds in OF_ONE_SLOT; None: every slot
     group: str | None = None  # of a unit that dies at one point only: its last one in this channel group
 
@@ -39,6 +40,7 @@ KINDS = (
 )
 OF_ONE_SLOT = ("unit-dies", "unit-shorts", "open-thermocouple", *POWER_ACTS)
 
+SEGMENT = "program-segment"  # with no level: the program's end
 WILD_CELSIUS = 600.0  # what a wild reading shows, unless its fault has a level
 
 # With neither `lasts` nor `times`, these happen once; the others stay.

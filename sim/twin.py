@@ -119,6 +119,7 @@ class ChamberPanel:
         self.left_as = "idle"  # by its last user
         self.tripped = False  # its limit controller, which has cut the heat
         self.program: float | None = None  # the setpoint of a stored program that runs, in °C
+        self.program_humidity: float | None = None
         self.manual_heat = self._world.climate.ambient  # where the output that is set by hand takes the air
         self.ramp = math.inf  # its own, in kelvin a second
         self._ramped = (0.0, self._world.climate.ambient, self._world.climate.ambient)  # since, from, to
@@ -134,6 +135,12 @@ class ChamberPanel:
         """The temperature that somebody else wants: well away from the one that is being held."""
         now = self._world.climate.controls.setpoint
         return level if level is not None else round(now) + (-17.0 if now > 40 else 17.0)
+
+    def follow(self, segment: Fault) -> None:
+        """A program closes the run switch itself."""
+        self.program, self.program_humidity = segment.level, segment.humidity
+        if switch := self.wiring.run_switch:
+            self.events[switch.name] = not switch.inverted
 
     def in_force(self) -> float:
         since, start, target = self._ramped
@@ -181,6 +188,8 @@ class ChamberPanel:
         controls.ramp = self.ramp
         controls.running = running and not self.tripped and self._closed(wiring.run_switch)
         controls.humidity = humidity if wiring.humidity and self._closed(wiring.humidity_switch) else None
+        if self.program is not None and self.program_humidity is not None:
+            controls.humidity = self.program_humidity
         controls.product_control = part and self._closed(wiring.product_switch)
         controls.outputs = {name: self._closed(signal) for name, signal in wiring.outputs.items()}
         self._world.settle()

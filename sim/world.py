@@ -5,10 +5,10 @@ import itertools
 import math
 import threading
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from sim.faults import KINDS, ONCE, Fault
+from sim.faults import KINDS, ONCE, SEGMENT, Fault
 from sim.physics.chance import noise, noise_key
 from sim.physics.circuit import Circuit, Contact, Output
 from sim.physics.climate import Climate, Stress
@@ -151,6 +151,19 @@ class World:
             heapq.heappush(self._edges, (fault.at, next(self._order), True, fault))
             self._advance(self.time)
             return fault
+
+    def play(
+        self, segments: Sequence[tuple[float, float | None, float]], at: float, has_controller: bool
+    ) -> None:
+        """The chamber's own program: temperature, humidity and seconds."""
+        with self:
+            for celsius, percent, seconds in (*segments, (None, None, 0.0)):
+                edge = Fault(
+                    SEGMENT, "chamber" if has_controller else None, at, level=celsius, humidity=percent
+                )
+                heapq.heappush(self._edges, (at, next(self._order), True, edge))
+                at += seconds
+            self._advance(self.time)
 
     def clear(self, fault: Fault) -> None:
         with self:
@@ -309,6 +322,9 @@ class World:
     def _begin(self, fault: Fault) -> None:
         if fault.times == 0:
             return
+        if fault.kind == SEGMENT:
+            self._follow(fault)
+            return
         if fault.kind == "unit-dies":
             self._kill(fault)
             self.settle()
@@ -324,6 +340,15 @@ class World:
         for name, tell in self.twins.items():
             if fault.instrument in (None, name):
                 tell(fault)
+        self.settle()
+
+    def _follow(self, segment: Fault) -> None:
+        if segment.instrument:
+            self.twins[segment.instrument](segment)
+        else:
+            controls = self.climate.controls
+            controls.setpoint = self.climate.ambient if segment.level is None else segment.level
+            controls.humidity = segment.humidity
         self.settle()
 
     def _victims(self, fault: Fault) -> list[Unit]:

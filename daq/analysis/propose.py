@@ -1,13 +1,15 @@
 """A first HASS profile, from the limits that a stored HALT run found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from daq.amendments import Amendment, changes_of
 from daq.control import proposal
 from daq.control.margins import Margin, find_margins
 from daq.errors import InputError
-from daq.profile.profile import Profile, profile_from
+from daq.profile.amended import amended_profile
+from daq.profile.profile import Profile
 from daq.report.wording import ran_to_its_end
 from daq.store import StoredRun, open_store
 from drivers.settings.source import Source
@@ -27,7 +29,7 @@ def propose(run: str, out: Path, shares: proposal.Shares, cycles: int, data: str
     """`out` is where the profile is to be kept."""
     with open_store(data) as store:
         stored = store.run(run)
-        halt = _profile_of(stored, out)
+        halt = _profile_of(stored, store.amendments(stored.id), out)
         excluded = {note.slot: note.excluded for note in store.annotations(stored.id)}
         units = [unit for unit in store.units(stored.id) if not excluded.get(unit.key)]
     if not (margins := find_margins(halt, units, complete=ran_to_its_end(stored))):
@@ -47,8 +49,8 @@ def propose(run: str, out: Path, shares: proposal.Shares, cycles: int, data: str
     return Proposal(stored, basis, margins, levels, notes, text)
 
 
-def _profile_of(run: StoredRun, out: Path) -> Profile:
-    if not run.finished:
+def _profile_of(run: StoredRun, amendments: Sequence[Amendment], out: Path) -> Profile:
+    if not (run.finished or (run.status == "interrupted" and any(changes_of(amendments, "step")))):
         raise InputError(f"run {run.id} has no limits until it has ended; it is {run.status}")
     own = {Path(path).resolve() for path in (run.header.profile_path, run.header.rig_path) if path}
     if out.resolve() in own:
@@ -58,4 +60,4 @@ def _profile_of(run: StoredRun, out: Path) -> Profile:
     rig = Path(run.header.profile_path).parent / str(source.data.get("simulated_rig", ""))
     if rig.is_file() and rig.parent.resolve() != out.parent.resolve():
         source.data["simulated_rig"] = str(rig)
-    return profile_from(source)
+    return amended_profile(source, 1, amendments)

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from daq.profile.held import Held, powers
 from daq.profile.steps import Modulation, Tolerance
+from daq.profile.waits import UNITS, WaitFor, in_words
 from daq.records import Conditions
 
 _LEAST_GRMS = 1.0
 _LEAST_VOLTS = 0.2
+_FIELDS = {"air": "air_c", "product": "product_c", "humidity": "humidity_pct", "vibration": "vibration_grms"}
 
 
 class Band(NamedTuple):
@@ -39,7 +41,7 @@ class Band(NamedTuple):
 
     def against(self, value: float | None) -> str:
         found = "no valid reading" if value is None else f"{value:.4g} {self.unit}"
-        return f"wanted {self.what} between {self.low:.4g} and {self.high:.4g} {self.unit}, last saw {found}"
+        return f"wanted {self.what} {in_words(self.low, self.high, self.unit)}, last saw {found}"
 
 
 def temperature_band(control: str, target: float, tolerance: Tolerance) -> Band:
@@ -91,6 +93,11 @@ def of_stresses(held: Held, pressure_below: float | None, tolerance: Tolerance) 
     if pressure_below:
         wanted.append(Band("the pressure", "pressure_pa", 0.0, pressure_below, "Pa"))
     return wanted
+
+
+def awaited(wait_for: WaitFor | None) -> list[Band]:
+    ranges = wait_for.ranges() if wait_for else ()
+    return [Band(f"the {name}", _FIELDS[name], low, high, UNITS[name]) for name, low, high in ranges]
 
 
 def first_missed(wanted: Iterable[Band], seen: Conditions) -> str | None:

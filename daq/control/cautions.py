@@ -55,7 +55,7 @@ def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> li
     notes = []
     if not any(step.switches_on for step in steps) and any(step.voltage for step in steps):
         notes.append("a voltage is set, but no step says power: on")
-    notes += _of_judging(profile, rig)
+    notes += () if profile.spec.by_hand else _of_judging(profile, rig)
     if rig is None:
         return notes
     notes += overruns(timing(profile, rig), profile, rig)

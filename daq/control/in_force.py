@@ -36,7 +36,10 @@ class InForce:
         self.climate = bands.of_climate(profile.spec.control, held.__getitem__, self.tolerance)
         self.bands: list[bands.Band] = []
         if self.do and (step := self.do.step).guaranteed:
-            self.bands = self.climate + bands.of_stresses(held, step.pressure_below, self.tolerance)
+            awaited = bands.awaited(step.wait_for)
+            self.bands = self.climate + awaited + bands.of_stresses(held, step.pressure_below, self.tolerance)
+            # After an outage power waits for these too. The product may need it, to be as warm as is asked.
+            self.climate += [band for band in awaited if band.field in ("air_c", "humidity_pct")]
 
     @property
     def title(self) -> str:

@@ -9,6 +9,7 @@ from daq.measure.notices import some
 from daq.profile.rig import Rig
 from daq.profile.safety import Interlock
 from daq.records import Conditions, Event
+from daq.result import LEFT_RUNNING
 from daq.words import span
 
 # The built-in backstops leave room for a controller's ordinary overshoot.
@@ -36,6 +37,7 @@ class Situation(NamedTuple):
     sensor_faults: Sequence[str] = ()
     table_fault: str | None = None
     chamber_answers: bool = True
+    is_idle: bool = False  # it is only watched, and may not be trying to reach its setpoint
     # By a rule's watch and name, where the conditions hold only one of several values.
     extremes: Mapping[tuple[str, str | None], Extremes | None] = {}
     blind_slots: Sequence[str] = ()  # have power, and no reading of their own sensor
@@ -61,7 +63,7 @@ def _built_in(rig: Rig) -> list[Interlock]:
     rules = [
         make(watch="input", name=name, action="hold", max_holds=10**9) for name in sorted(rig.chamber.inputs)
     ]
-    if "chamber" in rig.instruments:
+    if rig.senses_air:
         rules.append(make(watch="sensor", delay=10.0, action="hold", abort_after=600.0))
         rules.append(make(watch="frozen-sensor", above=900.0))
     if "table" in rig.instruments:
@@ -95,6 +97,7 @@ class Interlocks:
             self._sensors["humidity_pct"] = "humidity"
         if any(rule.watch == "vibration" for rule in rig.spec.interlocks):
             self._sensors["vibration_grms"] = "vibration"
+        self._left_running = f"; {LEFT_RUNNING}" * rig.is_watched
         self._control = f"{control}_c"
         self._unchanged: tuple[float | None, float] = (None, 0.0)
         self.abort: str | None = None
@@ -123,7 +126,7 @@ class Interlocks:
         value = getattr(seen, self._control)
         wanted = seen.setpoint_c
         stuck = value is not None and wanted is not None and abs(value - wanted) > _OFF_SETPOINT_K
-        if not stuck or value != self._unchanged[0]:
+        if not stuck or situation.is_idle or value != self._unchanged[0]:
             self._unchanged = (value, elapsed_s)
         return {
             "air": air,
@@ -173,7 +176,8 @@ class Interlocks:
         if action == "abort":
             again = f", after {rule.max_holds} holds for the same" if rule.action == "hold" else ""
             self.abort = self.abort or armed.why + again
-        return Event("interlock", f"{action}: {armed.why}", "alarm", {"watch": rule.watch, "action": action})
+        message = f"{action}: {armed.why}{self._left_running}"
+        return Event("interlock", message, "alarm", {"watch": rule.watch, "action": action})
 
     def _explain(self, rule: Interlock, value: float, seen: Conditions, situation: Situation) -> str:
         if rule.watch == "input":

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from daq.control.chamber_count import Sight
 from daq.control.place import Place
 from daq.control.stop_rules import Outlook, Progress, Watch, leave_behind, outlook
+from daq.control.travel import StepTimeout
 from daq.profile.program import Ask, Do, Instruction, LevelEnd, Loop, PassEnd, Recovery
-from daq.profile.steps import Until
+from daq.profile.until import Until
 from daq.records import Event
 
 _MOST_STOPS = 100
@@ -65,6 +67,21 @@ class Loops:
             place.index, place.before_back_off = loop.end, None
         return [stop] if stop else []
 
+    def watch_dwell(self, place: Place, until: Until, seconds: float, sight: Sight) -> Watch:
+        key = str(place.do_index)
+        watch = place.watches[key] = place.watches.get(key) or Watch.begin(until, self._progress)
+        watch.advance(seconds, until, self._progress, tested=False)
+        if watch.chamber:
+            watch.chamber.advance(seconds, until, sight)
+        return watch
+
+    def cycle_under_way(self, place: Place) -> int:
+        """Of a chamber that cycles by itself; else 0."""
+        watch, do = place.watches.get(str(place.do_index)), self._program[place.do_index]
+        if not (watch and watch.chamber and isinstance(do, Do) and do.step.until and do.step.until.cycles):
+            return 0
+        return min(watch.chamber.cycles + 1, do.step.until.cycles)
+
     def needs_scan(self, place: Place, until: Until | None, watch: Watch) -> bool:
         """A rule that seems to be met is met only after a fresh scan. A count of failures comes from one."""
         if until is None or place.has_scanned:
@@ -76,8 +93,10 @@ class Loops:
         return self.needs_scan(place, loop.until, place.watches[self._keys[loop]])
 
     def stop(self, place: Place, name: str, until: Until, watch: Watch, *, at_most: bool) -> Event | None:
-        """How a dwell or a repeat ends, if it does so now."""
+        """How a dwell or a repeat ends, if it does so now. Raises StepTimeout."""
         found = outlook(until, watch, self._progress)
+        if watch.chamber and not found.met and (at_most or watch.chamber.is_hopeless(until)):
+            raise StepTimeout(f"{name} did not get what it waited for: {watch.chamber.note(until)}")
         if not (found.met or at_most):
             return None
         if found.rule == "equivalent" or not found.met:

@@ -26,6 +26,8 @@ class Margin:
 
 def _survived(found: Json, axis: str, ends: Sequence[LevelEnd], complete: bool) -> float:
     """A unit that stopped working has survived a level only if a back-off showed that it recovers."""
+    if "survived" in found:  # by hand
+        return float((found["survived"] or found["operating"])[axis])
     if not found["failed_at"] or not any(end.back_off_length for end in ends):
         return float(found["operating"][axis])
     if complete and not found["destruct"]:

@@ -1,8 +1,6 @@
 """A first HASS profile from a HALT's margins: precipitation beyond the operating limits, then detection."""
 
-import json
 import math
-import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +8,12 @@ from typing import Any
 
 from daq.control.limit_search import spell
 from daq.control.margins import HARSHER, Margin
+from daq.profile.flow import block, flow
 from daq.profile.profile import Profile
 from daq.profile.program import Do, LevelEnd, Loop
 from daq.profile.rig import ROOM_C
-from daq.profile.steps import ByOutput
+from daq.profile.steps import ByOutput, Step, values_of
+from daq.profile.stress import is_room
 from daq.records import Json, UnitResult
 from daq.words import counted, printable
 
@@ -136,6 +136,10 @@ def _set_up(setups: list[Json], do: Do, written: Json) -> None:
             setups[-1][key] = _Named((before or {}) | value) if is_named else value
 
 
+def _is_harsh(step: Step) -> bool:
+    return any(values_of(step.vibration)) or not all(map(is_room, values_of(step.temperature)))
+
+
 def _carried_over(profile: Profile) -> tuple[list[Json], Json, Json]:
     """From the HALT, as written: the supply and outputs at its first search, its pace, and its test."""
     searches = {
@@ -151,6 +155,8 @@ def _carried_over(profile: Profile) -> tuple[list[Json], Json, Json]:
             continue
         written = _as_written(profile, do)
         ladders = {key for key, value in written.items() if _is_ladder(value)}
+        if profile.spec.by_hand and not ladders and _is_harsh(do.step):
+            searching, ladders = True, written.keys() & {"temperature", "vibration"}
         if not set_up:
             _set_up(setups, do, written)
             set_up = searching
@@ -168,7 +174,7 @@ def _steps(profile: Profile, precipitate: Levels, detect: Levels, cycles: int) -
 
     def step(name: str, celsius: float, **more: Any) -> str:
         go = {"temperature": f"{celsius:g} C", **rate} if has_chamber else {}
-        return _flow({"name": name, **go, **more})
+        return flow({"name": name, **go, **more})
 
     shake: Json = {}
     sweep: Json = {}
@@ -189,16 +195,6 @@ def _steps(profile: Profile, precipitate: Levels, detect: Levels, cycles: int) -
     for axis, more in (("cold", {**sweep, "judge": "on"}), ("hot", {})):
         yield f"  - {step(f'detect {axis}', detect.get(axis, ROOM_C), **more, dwell=dwell, **look)}"
     yield f"  - {step('back to the room', ROOM_C, **still, dwell=_CHECK_DWELL, **look)}"
-
-
-def _flow(data: Any) -> str:
-    """YAML on one line. Every scalar of a profile is text."""
-    if isinstance(data, dict):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(value)}" for key, value in data.items()) + "}"
-    if isinstance(data, list):
-        return f"[{', '.join(map(_flow, data))}]"
-    is_plain = re.fullmatch(r"-?\w([\w .%/°+-]*[\w%])?", data) and data != "null"
-    return str(data) if is_plain else json.dumps(data, ensure_ascii=False)
 
 
 def _comment(text: str, indent: str = "") -> str:
@@ -237,13 +233,9 @@ def proposal_text(
         *map(_comment, rules),
         *(_comment(f"Caution: {note}") for note in notes),
         "",
-        f"name: {_flow(f'{halt.name[:110]}-hass')}",
-        f"description: {_flow(f'A HASS screen proposed from {basis}.')}",
-        f"product: {_flow(halt.product)}",
+        f"name: {flow(f'{halt.name[:110]}-hass')}",
+        f"description: {flow(f'A HASS screen proposed from {basis}.')}",
+        f"product: {flow(halt.product)}",
     ]
-    for key in (key for key in _KEPT if key in halt.source.data):
-        if key in ("models", "measure") and (entries := halt.source.data[key]):
-            lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(entry)}" for name, entry in entries.items())]
-        else:
-            lines.append(f"{key}: {_flow(halt.source.data[key])}")
+    lines += block({key: halt.source.data[key] for key in _KEPT if key in halt.source.data})
     return "\n".join([*lines, "", "steps:", *_steps(halt, precipitate, detect, cycles), ""])

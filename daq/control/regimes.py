@@ -8,16 +8,22 @@ from daq.control.timeline import legs
 from daq.measure.clocks import STANDSTILL, Regime, Stretch
 from daq.profile.profile import Profile
 from daq.profile.program import Do
-from daq.profile.steps import PowerCycle
+from daq.profile.steps import PowerCycle, Step
 from daq.profile.stress import has_power, is_room, is_stress
 
 # What holds the profile up. A lost meter leaves the stresses as a pause does; a cut takes power away.
 Halt = Literal["pause", "meter", "cut"] | None
 
 
+def _says_stressed(step: Step) -> bool:
+    return bool(step.on_test) or step.is_stressed_by_chamber
+
+
 def applies_no_stress(profile: Profile) -> bool:
     """Then the units are powered or stressed by other means, and all of its time is on test."""
-    return not any(is_stress(leg.held) or leg.do.step.on_test for leg in legs(profile))
+    return not profile.spec.by_hand and not any(
+        is_stress(leg.held) or _says_stressed(leg.do.step) for leg in legs(profile)
+    )
 
 
 class Regimes:
@@ -55,7 +61,7 @@ class Regimes:
         if (do := stepper.current) is None:
             return STANDSTILL
         step, held, stage = do.step, stepper.settings(), place.approach.stage
-        stressed = is_stress(held) or self._always_on_test or bool(step.on_test)
+        stressed = is_stress(held) or self._always_on_test or _says_stressed(step)
         is_there = stage == "dwell" and place.phase not in ("approach", "recover", "away")
         is_cut = halt == "cut" or place.phase in ("recover", "away") or place.returning
         # A halt stops the table and any cycling, but a plain soak goes on.

@@ -10,11 +10,12 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from daq.control import bands, read_points
+from daq.control.chamber_count import Sight
 from daq.control.demand import SLACK_S, Demand, Pattern
 from daq.control.in_force import InForce
 from daq.control.loops import Loops
 from daq.control.place import Place
-from daq.control.stop_rules import Outlook, Progress, Watch
+from daq.control.stop_rules import Outlook, Progress
 from daq.control.timeline import Schedule, legs, ramp_time
 from daq.control.travel import Travel
 from daq.control.visit import Room, Visit
@@ -48,8 +49,8 @@ class Stepper(Saved):
     ) -> None:
         self._progress, self._fastest, self._plain_supply = progress, fastest, plain_supply
         self._room = room or Room()
-        self._humidifies = any(isinstance(step.humidity, float) for _, step in profile.steps())
         self._events: list[Event] = []
+        self.program_runs: bool | None = None  # the chamber's own, as last read
         self.retarget(profile)
 
     def _restore(self, state: Json) -> None:
@@ -59,6 +60,7 @@ class Stepper(Saved):
     def retarget(self, profile: Profile) -> None:
         """Also for an amended profile, in which the place means what it did."""
         self._profile, self._program = profile, profile.program
+        self._humidifies = any(isinstance(step.humidity, float) for _, step in profile.steps())
         self._loops = Loops(self._program, self._progress)
         self.schedule = Schedule(profile, self._fastest)
         self._take_step()
@@ -181,6 +183,14 @@ class Stepper(Saved):
             self._go_to(place.index + 1)
         place.scans_then, place.has_scanned = None, True  # so that no scan holds up the next step
 
+    def go_on_from(self, index: int) -> None:
+        """By hand: whatever is under way is over."""
+        place = self.place
+        place.watches.clear()
+        self._end_dwell()
+        self._go_to(index)
+        place.scans_then = place.before_back_off = None
+
     def advance(self, elapsed_s: float, seen: Conditions) -> list[Event]:
         """Raises StepTimeout."""
         place = self.place
@@ -258,6 +268,8 @@ class Stepper(Saved):
         place.eases, place.has_scanned = eases(before, self.settings(), step), False
         distance = self._travel.distance()
         ramp_s = ramp_time(step, distance, self._fastest)
+        if self._profile.spec.by_hand and step.temperature is None:  # it came in mid-ramp, which goes on
+            ramp_s = distance / place.last_rate if place.approach.ramp_left_s else ramp_s
         if ramp_s and distance > 1 and step.temperature is not None:
             place.last_rate = distance / ramp_s
         self._travel.set_out(ramp_s, seen)
@@ -292,18 +304,12 @@ class Stepper(Saved):
         place.dwelt_s += used
         over = place.dwelt_s >= step.dwell - SLACK_S
         if step.until and place.index == place.do_index:
-            key = str(place.do_index)
-            watch = place.watches[key] = place.watches.get(key) or Watch.begin(step.until, self._progress)
-            watch.advance(used, step.until, self._progress, tested=False)
+            sight = Sight(seen, self._profile.spec.control, self.program_runs, self._room.tick_s)
+            watch = self._loops.watch_dwell(place, step.until, used, sight)
             if self._loops.needs_scan(place, step.until, watch):
                 return self._scan_first()
-            if stop := self._loops.stop(
-                place,
-                self.title(),
-                step.until,
-                watch,
-                at_most=over and not step.read_points[place.points_read :],
-            ):
+            at_most = over and not step.read_points[place.points_read :]
+            if stop := self._loops.stop(place, self.title(), step.until, watch, at_most=at_most):
                 self._events.append(stop)
                 over = True
         if not (over and place.dwelt_s < step.dwell - SLACK_S) and (
@@ -375,11 +381,11 @@ class Stepper(Saved):
         return self._in_force.title
 
     def position(self) -> Json:
-        do = self.current
+        do, counted = self.current, self._loops.cycle_under_way(self.place)
         return {
             "step": do.number if do else 0,
             "step_name": do.name if do else "",
-            "cycle": do.cycle if do else 0,
+            "cycle": counted or (do.cycle if do else 0),
         }
 
     def time_left(self) -> tuple[float, Outlook | None]:

@@ -7,9 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from daq.control.chamber_count import ChamberCount
 from daq.measure.arrays import Floats, Mask
 from daq.profile.profile import TEST_TIME
-from daq.profile.steps import Until
+from daq.profile.until import Until
 from daq.reliability.hazard import HazardEstimate
 from daq.words import counted, span
 
@@ -68,11 +69,13 @@ class Watch:
     clean_s: float = 0.0  # since the last failure, and only while another would have been seen
     own_before_h: Floats | None = None
     measured_before_s: Floats | None = None
+    chamber: ChamberCount | None = None
 
     @classmethod
     def begin(cls, until: Until | None, progress: Progress) -> "Watch":
         model = until.model if until else None
         watch = cls(progress.failures(), progress.equivalent_hours(model) if model else 0.0)
+        watch.chamber = ChamberCount() if until and until.follows_chamber else None
         if model and (own := progress.earned(model)):
             watch.own_before_h, watch.measured_before_s = own.hours, own.measured_s
         return watch
@@ -118,6 +121,14 @@ def outlook(until: Until, watch: Watch, progress: Progress) -> Outlook:
             rules.append(Outlook(rule, met, 0.0 if met else math.inf, f"{counted(count, noun)}, of {wanted}"))
     if until.hazard_slope and until.time_base:
         rules.append(_hazard_slope(until.hazard_slope, until.time_base, progress))
+    if chamber := watch.chamber:
+        done, met = chamber.visits / 2, chamber.is_met(until)
+        to_go_s = max(until.cycles - done, 0) * watch.seconds / done if until.cycles and done else math.inf
+        rules.append(
+            Outlook(
+                "cycles" if until.cycles else "program", met, 0.0 if met else to_go_s, chamber.note(until)
+            )
+        )
     best = min(rules, key=lambda rule: (not rule.met, rule.to_go_s))
     too_early_s = until.at_least - watch.seconds
     if too_early_s > 1e-6:

@@ -83,9 +83,10 @@ class Schedule:
 
 
 def expected_exposure(profile: Profile, fastest: float | None = None) -> Json:
-    """The exposure engine's summary of the ideal run."""
-    exposure = Exposure(profile.models)
-    rows = _ideal_trace(profile, fastest) if profile.models else iter(())
+    """The exposure engine's summary of the ideal run. By no model, where that cannot be known."""
+    models = profile.models if profile.is_foreseeable else {}
+    exposure = Exposure(models)
+    rows = _ideal_trace(profile, fastest) if models else iter(())
     latest = 0.0
     while chunk := list(itertools.islice(rows, 50_000)):
         times, *stresses = np.array(chunk, dtype=float).T

@@ -14,6 +14,7 @@ from daq.records import Conditions
 from daq.words import span
 
 _SLOWEST_K_PER_S = 1 / 60
+_WATCHING_S = 24 * 3600.0
 _NEAR_ENOUGH = {"temperature": 10.0}  # to the room, which an oven cannot cool below
 
 
@@ -46,7 +47,8 @@ class Travel:
     def set_out(self, ramp_s: float, seen: Conditions) -> None:
         place, spec = self._place, self._spec
         own = self._now.do.step.timeout if self._now.do else None
-        place.timeout_s = own or spec.timeout or TIMEOUT_S + self.distance() / _SLOWEST_K_PER_S
+        usual_s = _WATCHING_S if self._room.is_watched else TIMEOUT_S + self.distance() / _SLOWEST_K_PER_S
+        place.timeout_s = own or spec.timeout or usual_s
         humidity = self._now.held["humidity"] if self._now.is_humid else None
         left_over = moisture.left_over(seen) if self._humidifies else None
         place.approach.begin(self._now.held["temperature"], humidity, ramp_s, spec.dew_guard, left_over)
@@ -90,6 +92,8 @@ class Travel:
             if problem := room.waiting_for(seen) or (None if is_there else "the chamber is cooling"):
                 self.wait(seconds, approach.waiting_for(seen, spec.control, self._now.tolerance) or problem)
                 return None
+        if room.is_watched and room.waiting_for(seen):
+            return None
         place.visit.stage = "open"
         return None
 

@@ -26,6 +26,8 @@ class Room(NamedTuple):
     celsius: float = ROOM_C
     outputs: Mapping[str, bool] = {}
     senses_product: bool = False
+    is_watched: bool = False  # so it is people who bring it there
+    tick_s: float = 0.0
 
     def waiting_for(self, seen: Conditions) -> str | None:
         low, high = self.celsius - _BELOW_K, self.celsius + _ABOVE_K

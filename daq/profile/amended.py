@@ -17,6 +17,8 @@ def amended_profile(source: Source, proof: int, amendments: Sequence[Amendment])
         measure = source.data["measure"]
         measure = measure | {limit["group"]: measure[limit["group"]] | {limit["key"]: limit["value"]}}
         source = replace(source, data=source.data | {"measure": measure})
+    if given := [data["step"] for _, data in changes_of(amendments, "step") if data["step"]]:
+        source = replace(source, data=source.data | {"steps": [*source.data["steps"], *given]})
     dwells: dict[int, float] = {}
     passes: Counter[tuple[int, int]] = Counter()
     for _, more in changes_of(amendments, "extend"):

@@ -2,7 +2,7 @@
 
 from daq.profile.matching import SETTINGS
 from daq.profile.steps import ALWAYS, ByOutput, LoadCycle, Modulation, PowerCycle, Step
-from daq.words import span
+from daq.words import counted, span
 
 
 def _during(pattern: PowerCycle | LoadCycle | Modulation) -> str:
@@ -40,6 +40,13 @@ def describe(step: Step) -> str:
     parts += [f"{name} {'on' if on else 'off'}" for name, on in step.outputs.items()]
     if step.pressure_below:
         parts.append(f"under {step.pressure_below:g} Pa")
+    if step.wait_for:
+        parts.append(f"wait for {step.wait_for.describe()}")
+    if step.until and step.until.between:
+        cold, hot = step.until.between
+        parts.append(f"{counted(step.until.cycles or 0, 'cycle')} from {cold:g} to {hot:g} °C")
+    if step.until and step.until.program:
+        parts.append("until the chamber's program ends")
     if step.dwell:
         parts.append(f"dwell {'up to ' if step.until else ''}{span(step.dwell)}")
     if step.read_points:

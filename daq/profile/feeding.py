@@ -43,9 +43,9 @@ def _as_held(profile: Profile, rack: Rack) -> Iterator[tuple[Where, Step, Held]]
 
 
 def used_supplies(profile: Profile, rack: Rack) -> list[Output]:
-    """Those that the profile switches on at some time."""
+    """Those that the profile switches on at some time. By hand, that may be any."""
     used = {name for *_, held in _as_held(profile, rack) for name, on in powers(held).items() if on}
-    return [supply for supply in rack.supplies if supply.name in used]
+    return [supply for supply in rack.supplies if supply.name in used or profile.spec.by_hand]
 
 
 def order_problems(profile: Profile, rack: Rack) -> Problems:

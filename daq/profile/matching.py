@@ -73,6 +73,7 @@ def _check_watchdogs(rig: Rig) -> None:
 
 def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:
     file, limits = rig.source.name, rig.spec.limits
+    yield from _watching_problems(step, rig)
     yield from name_problems(step, rig)
     for where, key, name, value in asked_levels(step, rig):
         (role, unit), limit = SETTINGS[key], getattr(limits, key)
@@ -107,9 +108,27 @@ def _problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:
         yield ("test",), f"in {file}: {unknown('test', step.test, rig.spec.tests)}"
 
 
+def _watching_problems(step: Step, rig: Rig) -> Iterator[tuple[Where, str]]:
+    file = rig.source.name
+    for key in ("temperature", "humidity", "outputs") if rig.is_watched else ():
+        if key in step.model_fields_set:
+            fix = "remove it; to wait for the chamber, say wait_for: {air: {above: 80 C}}"
+            yield (key,), f"the chamber of {file} is only watched, so {key} cannot be set; {fix}"
+    sensed = {"air": rig.senses_air, "product": rig.senses_product, "humidity": rig.senses_humidity}
+    sensed["vibration"] = "table" in rig.instruments or rig.spec.sensors.vibration is not None
+    for name, *_ in step.wait_for.ranges() if step.wait_for else ():
+        if not sensed[name]:
+            yield ("wait_for", name), f"{file} has no {name} sensor; add one under sensors"
+    if (until := step.until) and until.follows_chamber and not rig.is_watched:
+        fix = "give its chamber read_only: on, or an air sensor in its place; or use a repeat"
+        yield ("until",), f"this waits for a chamber that runs by itself, and {file} has none; {fix}"
+    if until and until.program and not rig.chamber.tells_program:
+        yield ("until", "program"), f"the chamber of {file} does not tell when its program runs; count cycles"
+
+
 def slots_of(profile: Profile, rig: Rig) -> list[str]:
     """The slots that this profile judges on this rig."""
-    tests_all = any(step.test or step.inspect for _, step in profile.steps())
+    tests_all = profile.spec.by_hand or any(step.test or step.inspect for _, step in profile.steps())
     groups = [group for name, group in rig.groups.items() if tests_all or name in profile.spec.measure]
     measured = [channel.slot for group in groups for channel in group.describe().channels if channel.slot]
     return list(dict.fromkeys([*measured, *(rig.spec.slots if tests_all else ())]))

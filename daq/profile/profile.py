@@ -27,6 +27,10 @@ class HazardSpec(Spec):
     assumed_shape: Annotated[float, Field(ge=0.05, le=20)] = 1.0
 
 
+class ByHandSpec(Spec):
+    left_alone: Annotated[q.Interval, Field(ge=1, le=24 * 3600)] = 900.0
+
+
 class ProfileSpec(Spec):
     name: Name
     description: Text | None = None
@@ -45,6 +49,7 @@ class ProfileSpec(Spec):
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     hazard: HazardSpec = HazardSpec()
     measure: dict[Name, Criteria] = Field(default_factory=dict)
+    by_hand: ByHandSpec | None = None  # more steps arrive while it runs
     steps: Items
 
 
@@ -65,10 +70,21 @@ class Profile:
         return self.spec.product or self.spec.name
 
     @property
+    def stress_rises(self) -> bool:
+        """Or may, so that its failures are of no one stress."""
+        return self.spec.by_hand is not None or any(step.ladders() for _, step in self.steps())
+
+    @property
+    def is_foreseeable(self) -> bool:
+        """Not where a person, or the chamber's own program, decides the stresses."""
+        waits = any(step.is_stressed_by_chamber for _, step in self.steps())
+        sets = any(step.temperature is not None for _, step in self.steps())
+        return self.spec.by_hand is None and (sets or not waits)
+
+    @property
     def isolates(self) -> bool:
         """Step stress keeps a failed unit on, to see whether it recovers."""
-        items = (item for _, item in written_steps(self.spec.steps))
-        is_step_stress = any(item.back_off or (isinstance(item, Step) and item.ladders()) for item in items)
+        is_step_stress = self.stress_rises or any(item.back_off for _, item in written_steps(self.spec.steps))
         return (self.spec.when_failed or ("keep" if is_step_stress else "isolate")) == "isolate"
 
     def steps(self) -> Iterator[tuple[Where, Step]]:
@@ -82,15 +98,17 @@ def stress_fingerprint(source: Source) -> str:
 
 
 def load_profile(name_or_path: str | Path, proof: int = 1) -> Profile:
-    return profile_from(Source.read(builtin.find(name_or_path)), proof)
+    profile = profile_from(Source.read(builtin.find(name_or_path)), proof)
+    if profile.spec.by_hand:
+        raise profile.source.error(("by_hand",), "by_hand is for stressrig manual alone; remove it")
+    return profile
 
 
 def profile_from(source: Source, proof: int = 1, extensions: Extensions | None = None) -> Profile:
     spec = source.validate(ProfileSpec, source.data)
     models = build_models(source, spec.use, spec.models)
-    profile = Profile(
-        source, spec, models, lay_out(source, spec.steps, proof, extensions or Extensions()), proof
-    )
+    program = lay_out(source, spec.steps, proof, extensions or Extensions(), by_hand=spec.by_hand is not None)
+    profile = Profile(source, spec, models, program, proof)
     for where, problem in chain(_stop_rule_problems(profile), _order_problems(profile)):
         raise source.error(where, problem)
     return profile

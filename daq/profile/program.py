@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from daq.profile.steps import EACH_LEVEL, Repeat, Step, Until
+from daq.profile.steps import EACH_LEVEL, Repeat, Step
+from daq.profile.until import Until
 from drivers.settings.source import Source
 from drivers.settings.spec import Where
 
@@ -90,6 +91,7 @@ class PassEnd:
 
 Instruction = Do | Ask | ReadPoint | Loop | LevelEnd | Recovery | PassEnd
 SCAN = Ask("scan")
+WAITING = Ask("waiting")  # for the next step, by hand
 
 
 def written_steps(items: Sequence[Step | Repeat], above: Where = ()) -> Iterator[tuple[Where, Step | Repeat]]:
@@ -144,9 +146,15 @@ class _Layout:
         return counts.pop()
 
     def add(
-        self, items: Sequence[Step | Repeat], above: Where, name: str, cycle: int, level: int | None
+        self,
+        items: Sequence[Step | Repeat],
+        above: Where,
+        name: str,
+        cycle: int,
+        level: int | None,
+        first: int = 0,
     ) -> None:
-        for index, item in enumerate(items):
+        for index, item in enumerate(items[first:], first):
             where = (*above, "steps", index)
             if isinstance(item, Repeat):
                 self.add_loop(item, where, item.name or name)
@@ -247,12 +255,22 @@ def _level(body: Sequence[Step | Repeat], index: int) -> dict[str, float]:
 
 
 def lay_out(
-    source: Source, items: Sequence[Step | Repeat], times: int, extensions: Extensions
+    source: Source,
+    items: Sequence[Step | Repeat],
+    times: int,
+    extensions: Extensions,
+    *,
+    by_hand: bool = False,
 ) -> tuple[Instruction, ...]:
     """The program for `items`, run `times` over."""
     layout = _Layout(source, extensions)
     if layout.size(items, (), 0) * times > MAX_STEPS:
         raise source.error(("steps",), f"{times} times over is more than the limit of {MAX_STEPS} steps")
+    if by_hand:  # so that each new item leaves the program as it was, and goes on from its end
+        for index in range(len(items)):
+            layout.add(items[: index + 1], (), "", 0, None, first=index)
+            layout.program += [WAITING, SCAN]
+        return tuple(layout.program)
     for _ in range(times):
         layout.add(items, (), "", 0, None)
     return (*layout.program, SCAN)

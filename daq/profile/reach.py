@@ -101,7 +101,9 @@ class UnitReach:
     def __init__(self, profile: ProfileSpec, rig: Rig, slots: Sequence[str]) -> None:
         reach = reach_of(rig.spec, at_product=True)
         self.temperature = reach.temperature
-        asked = dict.fromkeys((supply.name for supply in rig.rack.supplies), 0.0)
+        asked = dict.fromkeys(
+            (supply.name for supply in rig.rack.supplies), math.inf if profile.by_hand else 0.0
+        )
         for _, step in written_steps(profile.steps):
             for setting, value in step.settings().items() if isinstance(step, Step) else ():
                 key, _, name = setting.partition(":")

@@ -1,6 +1,6 @@
 """A rig says what is wired where."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
@@ -18,6 +18,8 @@ from daq.profile.sensors import SensorsSpec, check_sensors
 from daq.profile.simulation import SimulationSpec
 from drivers.catalog import find_driver
 from drivers.driver import Driver
+from drivers.links.address import parse_address
+from drivers.links.places import place_of
 from drivers.roles import Abilities
 from drivers.settings import quantity as q
 from drivers.settings.ranges import Names
@@ -35,6 +37,7 @@ class InstrumentSpec(Spec):
 
     driver: str
     calibration_due: date | None = None
+    read_only: bool = False
 
 
 class FunctionalTest(Spec):
@@ -87,6 +90,19 @@ class Rig:
         return wired.abilities if wired else Abilities(frozenset())
 
     @property
+    def is_read_only(self) -> bool:
+        return "chamber" in self.instruments and self.spec.instruments["chamber"].read_only
+
+    @property
+    def is_watched(self) -> bool:
+        """Its chamber runs by itself."""
+        return self.is_read_only or self.spec.sensors.air is not None
+
+    @property
+    def senses_air(self) -> bool:
+        return "chamber" in self.instruments or self.spec.sensors.air is not None
+
+    @property
     def senses_product(self) -> bool:
         return self.chamber.product_sensor or self.spec.sensors.product is not None
 
@@ -122,6 +138,8 @@ def rig_from(source: Source) -> Rig:
     )
     check_sensors(source, spec.sensors, abilities)
     rig = Rig(source, spec, instruments, _wire_groups(source, spec, abilities, rack), rack)
+    for where, problem in _watching_problems(spec, {name: one.settings for name, one in instruments.items()}):
+        raise source.error(where, problem)
     _check_slots(rig)
     _check_safe_state(rig)
     for index, interlock in enumerate(spec.interlocks):
@@ -177,6 +195,32 @@ def _wire_groups(
     return wire_groups(source, specs, seen_as, spec.sensors)
 
 
+def _watching_problems(spec: RigSpec, settings: Mapping[str, Any]) -> Iterator[tuple[Where, str]]:
+    entries = spec.instruments
+    for name in (name for name in entries if entries[name].read_only and name != "chamber"):
+        yield ("instruments", name, "read_only"), "only the chamber can be read_only; remove it here"
+    if "chamber" not in entries:
+        return
+    if not entries["chamber"].read_only:
+        if spec.sensors.air:
+            yield ("sensors", "air"), "a chamber that is driven has its own air sensor; call this one product"
+        return
+    for key in ("chamber", "outputs", "temperature"):
+        if key in spec.safe.model_fields_set:
+            yield ("safe", key), f"a read_only chamber is not written to, even to make it safe; remove {key}"
+    line, unit = _link_of(settings["chamber"])
+    for name in entries.keys() - {"chamber"}:
+        other_line, other_unit = _link_of(settings[name])
+        if line and line == other_line and (unit == other_unit or None in (unit, other_unit)):
+            yield ("instruments", name, "address"), f"{name} would write to the read_only chamber; remove one"
+
+
+def _link_of(settings: Any) -> tuple[str, int | None]:
+    """Its connection, and its unit if it is on Modbus."""
+    address = getattr(settings, "address", None)
+    return place_of(parse_address(address)) if address else "", getattr(settings, "unit", None)
+
+
 def _check_slots(rig: Rig) -> None:
     if (name := rig.spec.sensors.unit_group) is not None:
         heat = [other for other, group in rig.groups.items() if group.quantity == "temperature"]
@@ -211,6 +255,8 @@ def _check_interlock(rig: Rig, interlock: Interlock, where: Where) -> None:
         if interlock.name not in names:
             raise rig.source.error((*where, "name"), unknown(kind or "chamber input", interlock.name, names))
     needs = {
+        "air": ("a chamber or an air sensor", rig.senses_air),
+        "sensor": ("a chamber or an air sensor", rig.senses_air),
         "product": ("a product sensor", rig.senses_product),
         "humidity": ("a humidity sensor", rig.senses_humidity),
         "condensation": ("a humidity sensor", rig.senses_humidity),

@@ -108,6 +108,7 @@ def _product(data: object) -> ThermocoupleSpec | UnitSensors:
 
 
 class SensorsSpec(Spec):
+    air: ThermocoupleSpec | None = None
     product: Annotated[ThermocoupleSpec | UnitSensors | None, PlainValidator(_product)] = None
     humidity: HumiditySpec | None = None
     vibration: VibrationSpec | None = None

@@ -136,6 +136,20 @@ class FaultSpec(Spec):
     delay: q.Interval | None = None
 
 
+class Segment(Spec):
+    temperature: q.Temperature
+    humidity: q.Humidity | None = None
+    lasts: q.Interval
+
+
+class ProgramSpec(Spec):
+    """The chamber's own. Each segment begins with a jump of the setpoint."""
+
+    after: q.Duration = 0.0
+    repeat: Annotated[int, Field(ge=1, le=10_000)] = 1
+    steps: Annotated[tuple[Segment, ...], Field(min_length=1, max_length=50)]
+
+
 class SimulationSpec(Spec):
     ambient: Annotated[q.Temperature, Field(ge=-20, le=60)] = 23.0
     chamber: ChamberSpec = ChamberSpec()
@@ -145,6 +159,7 @@ class SimulationSpec(Spec):
     margins: MarginsSpec | None = None
     groups: dict[Name, PointsSpec] = Field(default_factory=dict)
     faults: tuple[FaultSpec, ...] = ()
+    program: ProgramSpec | None = None
     pty: bool = False
     start: Literal["clean", "used"] = "clean"
     timing: Literal["real", "instant"] = "real"

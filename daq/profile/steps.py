@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
+from daq.profile.until import Until
+from daq.profile.waits import WaitFor
 from drivers.settings import quantity as q
 from drivers.settings.spec import Misplaced, Name, Spec, unknown
 
@@ -167,34 +169,6 @@ def _humidity(data: Any) -> float | Literal["off"]:
     return percent
 
 
-_SLOPE = q.Dimension("hazard slope", "6e-6 /h2", {"/h2": 1.0, "/h^2": 1.0, "/h²": 1.0})
-
-
-class Until(Spec):
-    """Ends a dwell or a repeat early, once any of its rules is met."""
-
-    equivalent: q.Interval | None = None
-    model: Name | None = None
-    failure_free: q.Interval | None = None
-    failures: Annotated[int, Field(ge=1)] | None = None
-    destroyed: Annotated[int, Field(ge=1)] | None = None
-    hazard_slope: Annotated[float, q.measured_in(_SLOPE), q.ABOVE_ZERO] | None = None
-    time_base: Name | None = None
-    at_least: q.Duration = 0.0
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if not (self.equivalent or self.failure_free or self.failures or self.destroyed or self.hazard_slope):
-            raise ValueError("needs a rule: equivalent, failure_free, failures, destroyed or hazard_slope")
-        if (self.equivalent is None) != (self.model is None):
-            raise ValueError("equivalent and model go together, like {equivalent: 15 d, model: solder}")
-        if (self.hazard_slope is None) != (self.time_base is None):
-            raise ValueError("hazard_slope and time_base go together; time_base is test or a model's name")
-        if self.hazard_slope and not self.at_least:
-            raise ValueError("hazard_slope needs a minimum duration; add at_least")
-        return self
-
-
 class Tolerance(Spec):
     temperature: Annotated[q.TemperatureSpan, q.ABOVE_ZERO] = 2.0
     humidity: Annotated[q.Humidity, q.ABOVE_ZERO] = 5.0
@@ -239,6 +213,7 @@ class Step(Spec):
     judge: bool | None = None
     on_test: bool | None = None
     pressure_below: q.Pressure | None = None
+    wait_for: WaitFor | None = None
     dwell: q.Duration = 0.0
     guaranteed: bool = True
     tolerance: Band | None = None
@@ -265,6 +240,10 @@ class Step(Spec):
             raise Misplaced("until needs a dwell, which is the longest that it may take; add one", "until")
         if self.until and not self.ladders() and self.until.at_least > self.dwell:
             raise Misplaced("at_least is longer than the dwell; shorten it", "until", "at_least")
+        if self.wait_for and not self.guaranteed:
+            raise Misplaced("wait_for would never be waited for; remove guaranteed", "guaranteed")
+        if self.until and self.until.follows_chamber and self.ladders():
+            raise Misplaced("cycles and program are for a step with no levels; remove one", "until")
         if self.back_off and not self.ladders():
             raise Misplaced("back_off needs levels, like {from: 10 C, to: -60 C, by: 10 K}", "back_off")
         _check_read_points(self.read_points, self.dwell, "dwell", is_search=bool(self.ladders()))
@@ -279,6 +258,11 @@ class Step(Spec):
             elif value is not None:
                 found[key] = value
         return found
+
+    @property
+    def is_stressed_by_chamber(self) -> bool:
+        """Though it may set nothing."""
+        return bool(self.dwell and (self.wait_for or (self.until and self.until.follows_chamber)))
 
     def ladders(self) -> dict[str, Levels]:
         return {key: value for key, value in self.settings().items() if isinstance(value, Levels)}
@@ -327,6 +311,10 @@ class Repeat(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.until and self.until.follows_chamber:
+            raise Misplaced(
+                "cycles and program end a step's dwell, not a repeat; move them to a step", "until"
+            )
         is_search = self.repeat is None or bool(self.back_off)
         _check_read_points(self.read_points, self.repeat or 0, "last pass", is_search=is_search)
         return self

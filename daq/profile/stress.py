@@ -39,6 +39,8 @@ def is_stress(held: Held) -> bool:
 
 def eases(before: Held, after: Held, step: Step) -> bool:
     """Whether the step only takes stress away, on the way to the room."""
+    if step.is_stressed_by_chamber:
+        return False
     if not is_stress(after):
         return True
     start, end = before["temperature"], after["temperature"]

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import TypeVar
 
-from daq.amendments import Amendment, changes_of
+from daq.amendments import Amendment, changes_of, proper
 from daq.attempts import Past
 from daq.control.timeline import Schedule, expected_exposure
 from daq.errors import InputError
@@ -52,7 +52,7 @@ def _stored(read: Callable[[Store, str], Fact]) -> cached_property[Fact]:
 
 class Facts:
     annotations = _stored(Store.annotations)
-    amendments = _stored(Store.amendments)
+    _every_amendment = _stored(Store.amendments)
     seats = _stored(Store.roster)
     events = _stored(Store.events)
     has_clocks = _stored(Store.has_clocks)
@@ -73,10 +73,14 @@ class Facts:
         proof = self.store.state(self.run.id).get("options", {}).get("proof", 1)
         try:
             return amended_profile(
-                Source.parse(self.run.header.profile_text, self.run.profile), proof, self.amendments
+                Source.parse(self.run.header.profile_text, self.run.profile), proof, self._every_amendment
             )
         except InputError:
             return None
+
+    @cached_property
+    def amendments(self) -> list[Amendment]:
+        return proper(self._every_amendment)
 
     @cached_property
     def fastest(self) -> float | None:
@@ -88,7 +92,11 @@ class Facts:
 
     @cached_property
     def planned_s(self) -> float | None:
-        return Schedule(self.profile, self.fastest).duration_s if self.profile else None
+        return (
+            Schedule(self.profile, self.fastest).duration_s
+            if self.profile and not self.profile.spec.by_hand
+            else None
+        )
 
     @cached_property
     def planned_hours(self) -> Json:
@@ -98,7 +106,7 @@ class Facts:
 
     @cached_property
     def stress_rises(self) -> bool:
-        return self.profile is not None and any(step.ladders() for _, step in self.profile.steps())
+        return self.profile is not None and self.profile.stress_rises
 
     @cached_property
     def units(self) -> dict[str, UnitResult]:

@@ -5,10 +5,11 @@ import contextlib
 import math
 from dataclasses import replace
 
+from daq.amendments import proper
 from daq.control.outcome import final_units, outcome_of, proof_of_screen
 from daq.errors import StationError
 from daq.records import Event, Json, Snapshot, UnitResult
-from daq.result import Result, not_safe
+from daq.result import LEFT_RUNNING, Result, not_safe
 from daq.runner.run import Run
 from daq.runner.safety.safe_state import SafeStep, make_safe, unsafe
 
@@ -86,17 +87,15 @@ def _units(run: Run, *, is_complete: bool) -> list[UnitResult]:
 async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Result:
     journal, progress, ending = run.journal, run.progress, run.ending
     assert ending is not None
-    failed = unsafe(steps)
+    failed, left_running = unsafe(steps), f"; {LEFT_RUNNING}" * run.bench.rig.is_watched
     if not failed:
         names = [step.name for step in steps]
-        journal.add(
-            Event(
-                "safe", f"the rig is safe: {', '.join(names) or 'it has no outputs'}", data={"steps": names}
-            )
-        )
+        message = f"the rig is safe: {', '.join(names) or 'it has no outputs'}{left_running}"
+        journal.add(Event("safe", message, data={"steps": names}))
     progress.exposure.close()
     units = _units(run, is_complete=ending.by == "completion")
     outcome, reason = outcome_of(ending, units, run.tally.skipped, is_safe=not failed)
+    reason += left_running * (ending.by != "completion")
     exposure, hazard = progress.exposure.summary(), progress.refit(duration_s)
     hours, is_proof = exposure["equivalent_hours"], run.profile.proof > 1
     result = Result(
@@ -104,7 +103,7 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         outcome=outcome,
         reason=reason,
         ended_by=ending.by,
-        resumable=ending.resumable,
+        resumable=ending.resumable and not run.profile.spec.by_hand,
         profile=run.profile.name,
         simulated=run.writer.header.simulated,
         duration_h=duration_s / 3600,
@@ -121,7 +120,7 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         ticks=_ticks(run),
         stops=run.stepper.place.stops,
         read_points=run.tally.read_points,
-        amendments=[one.to_json() for one in run.amendments],
+        amendments=[one.to_json() for one in proper(run.amendments)],
         deviations=run.tally.deviations,
         proof=proof_of_screen(run.profile, outcome, len(progress.units), hours) if is_proof else None,
         units=units,

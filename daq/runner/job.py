@@ -109,6 +109,8 @@ def prepare_resume(
     profile = amended_profile(
         profile_source(header), proof, amendments[: saved.get("tally", {}).get("amended", 0)]
     )
+    if profile.spec.by_hand:
+        raise InputError(f"run {run.id} was driven by hand, so it does not go on; start another. {safe}")
     rig, is_open = rig_from(rig_source(header, amendments)), visit is not None and visit.is_open
     if header.seed is None:
         rig = _same_rig(rig, rig_file, safe)

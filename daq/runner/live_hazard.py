@@ -23,7 +23,7 @@ _NOT_A_LIFE_TEST = {
 class LiveHazard:
     def __init__(self, profile: Profile, judge: Judge, slots: Sequence[str], earlier: Carried) -> None:
         self._settings, self._judge, self._others = profile.spec.hazard, judge, life_data(earlier.others)
-        self._stress_rises = any(step.ladders() for _, step in profile.steps())
+        self._stress_rises = profile.stress_rises
         ended = set(earlier.ended)
         self._counts = np.array([slot not in ended for slot in slots], np.bool_)
         self._age_h = np.array([earlier.age_h.get(slot, 0.0) for slot in slots])

@@ -42,6 +42,7 @@ log = logging.getLogger(__name__)
 
 # Waking later than this means that the PC slept, on systems whose monotonic clock runs on through sleep.
 _OVERSLEPT_S = 30.0
+_BY_HAND_S = 1500.0  # paces the live figures of a run whose length nobody knows
 _NOTHING_SEEN = Conditions()
 
 
@@ -56,15 +57,18 @@ class ControlLoop:
         self.journal = journal = Journal(writer, bench.clock)
         self.progress = RunProgress(profile, rig, writer.header.units, history or Earlier(), journal)
         safe_outputs = {name: rig.spec.safe.outputs.get(name, False) for name in rig.chamber.outputs}
-        room, plain = Room(rig.safe_temperature, safe_outputs, rig.senses_product), rig.rack.plain_supply
+        room = Room(rig.safe_temperature, safe_outputs, rig.senses_product, rig.is_watched, rig.spec.tick)
+        plain = rig.rack.plain_supply
         self.stepper = Stepper(profile, self.progress, rig.spec.limits.rate, plain or "supply", room)
         duration_s, sensors = self.stepper.schedule.duration_s, rig.spec.sensors.unit_group
+        duration_s = _BY_HAND_S if spec.by_hand else duration_s
         self._pace = RecordPace(self.progress, journal, spec.record_every, duration_s, sensors)
         self._cascade = spec.control == "product" and rig.spec.product_control.by == "controller"
         self._air_range: tuple[float, float] | None = None  # the controller's own
+        self._findings: Sequence[Finding] = ()
         self._assemble()
         self._saved = Checkpoint(self.stepper, self.progress.exposure, self.scans.meters, self.slots)
-        self._visits = Visits(self.stepper, self.progress, journal, self.clock)
+        self._visits = Visits(self.stepper, self.progress, journal, self.clock, rig.is_watched)
         self.states = RunStates()
         self.ending: Ending | None = None  # why, once it is ENDING
         self.seen = _NOTHING_SEEN
@@ -90,7 +94,7 @@ class ControlLoop:
         self.plant.keep_within(self._air_range)
         self.slots = SlotKeeper(profile, self.plant, progress, journal)
         self.scans = ScanSchedule(bench, profile, power, journal, wake)
-        self.waits = StepWaits(bench, self.stepper, self.scans, progress, journal, power, wake)
+        self.waits = StepWaits(bench, self.stepper, self.scans, progress, journal, power, wake, self._scanned)
         self._supervisor = Supervisor(
             bench, profile.spec.control, self.stepper, self.plant, self.scans, self.slots
         )
@@ -117,8 +121,15 @@ class ControlLoop:
     def status(self) -> Json:
         raise NotImplementedError
 
+    def _scanned(self) -> None:
+        """A scan that the stepper asked for is in, and it has not moved on yet."""
+
+    def _stepped(self) -> None:
+        """In each turn, once the stepper has moved."""
+
     def heed(self, findings: Sequence[Finding]) -> None:
         """What the instruments have just said of themselves."""
+        self._findings = findings
         self._air_range = next(
             (one.ranges.get("temperature") for one in findings if one.name == "chamber"), None
         )
@@ -319,6 +330,8 @@ class ControlLoop:
         self.plant.power.observe()
         self._look(self._demand)
         self._visits.pass_time(self.tally)
+        if self.bench.rig.is_watched:
+            self.stepper.program_runs = self.plant.program_runs
         if not self.is_open:
             self._review_slots()
         self.journal.add(*self._supervisor.check_instruments())
@@ -343,6 +356,7 @@ class ControlLoop:
 
     def _decide(self, now: float, fresh: bool) -> None:
         self._step(now)
+        self._stepped()
         if self.stepper.done:
             self.stop(Ending("completion", "the profile ran to its end"))
         self._check_interlocks(now, fresh=False)
@@ -391,7 +405,7 @@ class ControlLoop:
         if self._visits.review(self.tally, self.plant.power):
             self._pace.gap(self.seen.step, self.seen.cycle)
         is_waiting = self.tally.paused_by is not None or self.waits.prompt is not None
-        self.clock.waits_for_operator = is_waiting or stepper.phase == "open"
+        self.clock.waits_for_operator = is_waiting or stepper.phase in ("open", "waiting")
 
     def _apply(self, demand: Demand, fresh: bool) -> None:
         before, self._demand = self._demand, demand

@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterable
 from dataclasses import asdict
 
-from daq.amendments import among
+from daq.amendments import among, proper
 from daq.control import read_points
 from daq.control.run_states import Trigger
 from daq.errors import InputError
 from daq.records import Event, Json, Record
 from daq.result import Ending
-from daq.runner.amending.live import AmendableRun
+from daq.runner.by_hand import HandRun
 from daq.runner.visits import check_fixture
 
 
-class Run(AmendableRun):
+class Run(HandRun):
     def abort(self, who: str) -> None:
         self._acted("abort", who, "aborted the run")
         self.stop(Ending("operator", f"aborted by {who}"))
@@ -78,6 +78,7 @@ class Run(AmendableRun):
 
     def _acted(self, kind: str, who: str, what: str) -> None:
         self._require_live()
+        self.stay()
         self.report(Event(kind, f"{who} {what}", data={"who": who}))
 
     @property
@@ -110,7 +111,8 @@ class Run(AmendableRun):
             "holds": holds,
             "slots_off": self.slots.slots_off,
             "read_point": visit and visit.to_json(),
-            "amendments": len(self.amendments),
+            "amendments": len(proper(self.amendments)),
+            "by_hand": self._hand_status(),
             "prompt": self.waits.prompt,
             "stop": stop and asdict(stop),
             "power_cycles": self.tally.power_cycles,

@@ -69,7 +69,9 @@ class Session:
         run = self.run
         actions = {"pause": run.pause, "continue": run.carry_on, "abort": run.abort}
         while True:
-            await self._mailbox.serve({**actions, "open": run.open, "amend": self._amend})
+            await self._mailbox.serve(
+                {**actions, "open": run.open, "amend": self._amend, "step": run.give, "finish": run.finish}
+            )
             await asyncio.sleep(_BEAT_S)
 
     async def _amend(self, who: str, asked: Json) -> None:

@@ -30,7 +30,9 @@ class StepWaits:
         journal: Journal,
         power: Power,
         wake: Callable[[], None],
+        scanned: Callable[[], None],
     ) -> None:
+        self._scanned = scanned
         self._bench, self._stepper, self._scans, self._progress = bench, stepper, scans, progress
         self._journal, self._power, self._wake = journal, power, wake
         self._begun: int | None = None  # the program index of the ask under way
@@ -56,6 +58,7 @@ class StepWaits:
             self.cancel()
             self._begun = index if self._begin(ask, seen) else None
         if ask.kind == "scan" and self._scans.answered:
+            self._scanned()
             return self._done()
         if ask.kind == "test" and self._job and self._job.done():
             return self._end_test(ask, self._job.result(), seen)
@@ -71,7 +74,7 @@ class StepWaits:
             self._scans.ask()
         elif ask.kind == "test":
             return self._begin_test(ask.text, seen)
-        else:
+        elif ask.kind != "waiting":
             self._journal.add(
                 Event("prompt", f"waiting for the operator: {ask.text}", "warning", self.prompt or {})
             )

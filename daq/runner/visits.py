@@ -39,7 +39,12 @@ async def check_fixture(
 
 
 class Visits:
-    def __init__(self, stepper: Stepper, progress: RunProgress, journal: Journal, clock: Clock) -> None:
+    def __init__(
+        self, stepper: Stepper, progress: RunProgress, journal: Journal, clock: Clock, is_watched: bool
+    ) -> None:
+        self._on_the_way = (
+            "you must bring the chamber to the room" if is_watched else "the chamber dries and cools"
+        )
         self._stepper, self._progress, self._journal, self._clock = stepper, progress, journal, clock
         self._counted_s = journal.elapsed()
         self._check: asyncio.Task[Checked] | None = None
@@ -79,7 +84,7 @@ class Visits:
         if visit is None or (was and was[0] is visit and was[1] == visit.stage):
             return False
         if visit.stage in ("unbias", "cooling") and not (was and was[0] is visit and was[1] != "due"):
-            self._tell(visit, "the bias comes off, then the chamber dries and cools. Keep it shut")
+            self._tell(visit, f"the bias comes off, then {self._on_the_way}. Keep it shut")
         if visit.stage == "open" and not (was and was[0] is visit and was[1] == "checking"):
             self._open(visit, tally)
             return True

@@ -81,6 +81,12 @@ class ReadPoint(BaseModel):
     back_in_s: Number
 
 
+class ByHand(BaseModel):
+    waiting: bool = Field(description="For the next step.")
+    left_alone_s: float
+    stopped: list[str] = Field(description="The slots whose units are marked so.")
+
+
 class Progress(BaseModel):
     """The keys of MQTT's `run` topic."""
 
@@ -98,6 +104,7 @@ class Progress(BaseModel):
     slots_off: dict[str, str] = {}
     read_point: ReadPoint | None = None
     amendments: int = 0
+    by_hand: ByHand | None = None
     prompt: Prompt | None
     stop: StopRule | None
     power_cycles: int

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,11 @@ class Links:
         self._visa_manager, self._nearby = visa_manager, nearby or {}
         self._modbus: dict[str, ModbusLine] = {}
         self._text: dict[str, TextLink] = {}
+        self._watched_units: defaultdict[str, set[int]] = defaultdict(set)
+
+    def forbid_writes(self, address: str, unit: int) -> None:
+        """Whatever a driver then asks, only reads go to that Modbus unit, or down that text link."""
+        self._watched_units[place_of(parse_address(address))].add(unit)
 
     def modbus(self, address: str) -> ModbusLine:
         from drivers.links.modbus import RtuLine, TcpLine
@@ -37,6 +43,7 @@ class Links:
         if (place := place_of(parsed)) not in self._modbus:
             line = TcpLine if parsed.scheme == "tcp" else RtuLine
             self._modbus[place] = line(parsed, self._nearby.get(address))
+            self._modbus[place].watched_units = self._watched_units[place]
         return self._modbus[place]
 
     def text(self, address: str, terminator: str = "\n", xonxoff: bool = False) -> TextLink:
@@ -56,6 +63,7 @@ class Links:
             else:
                 port = (SocketPort if parsed.host else SerialPort)(parsed, terminator)
             self._text[place] = TextLink(port)
+            self._text[place].watched_units = self._watched_units[place]
         return self._text[place]
 
     async def close(self) -> None:

@@ -9,7 +9,7 @@ import struct
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -78,6 +78,7 @@ class ModbusLine(ABC):
     def __init__(self, address: Address, dial: Dial | None = None) -> None:
         self.address, self._dial = address, dial
         self.turn = asyncio.Lock()
+        self.watched_units: Container[int] = ()  # are never written to
         self._stream: Stream | None = None
         self._closing: Stream | None = None
         self._free_at = 0.0
@@ -149,6 +150,8 @@ class ModbusLine(ABC):
         return is_its_way
 
     async def _request(self, unit: Unit, request: _Request, once: bool = False) -> bytes:
+        if unit.number in self.watched_units and request.pdu[0] not in _READS:
+            raise Refused(f"is read_only, so register {request.address} was not written")
         stream = self._stream or await self.open(unit.timeout)
         was_lost = bool(stream.lost)
         try:

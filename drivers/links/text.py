@@ -5,7 +5,7 @@ import contextlib
 import re
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -43,6 +43,8 @@ class Dialect:
     clear_byte: bytes = b""  # ends a measurement, on a serial line
     # Where its socket takes a device clear; 0: nowhere.
     control_port: Callable[["Talk"], int] = lambda talk: 0
+    # Whether a command changes nothing. Only those reach a `read_only` chamber.
+    only_asks: Callable[[str], bool] = lambda command: bool(re.fullmatch(r"[\w*: ]+\?[\w, ]*", command))
 
     @cached_property
     def marker_for(self) -> Callable[[str], str | None]:
@@ -88,7 +90,8 @@ class Talk:
 
     def abort(self) -> None:
         """Free an instrument that is busy measuring. Its settings stay."""
-        self._port.abort(self._dialect.clear_byte, self.lasting.get("control port", 0))
+        if not self.link.watched_units:
+            self._port.abort(self._dialect.clear_byte, self.lasting.get("control port", 0))
         self.expect_strays()
 
     def catch_up(self) -> None:
@@ -97,6 +100,8 @@ class Talk:
             self._catch_up(marker)
 
     def write(self, command: str) -> None:
+        if self.link.watched_units and not self._dialect.only_asks(command):
+            raise Refused(f"is read_only, so {command[:60]!r} was not sent")
         if self.link.free_at and (wait := self.link.free_at - time.monotonic()) > 0:
             time.sleep(wait)
         self._port.write(self._dialect.prefix + command)
@@ -209,6 +214,7 @@ class _Queue:
 class TextLink:
     def __init__(self, port: Port) -> None:
         self.port = port
+        self.watched_units: Collection[int] = ()  # with any, nothing but queries is sent
         self._never_waits = isinstance(port, NearbyPort)  # so it needs no thread, and nothing queues
         self.ledger: Ledger[str] = Ledger()
         self.memory: dict[Hashable, Any] = {}

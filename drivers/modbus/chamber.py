@@ -38,6 +38,7 @@ def _abilities(settings: ChamberSettings) -> Abilities:
         product_control="product_switch" in wiring.registers,
         outputs=frozenset(wiring.outputs),
         inputs=frozenset(wiring.inputs),
+        tells_program=any(signal.program for signal in wiring.signals.values()),
     )
 
 

@@ -22,6 +22,7 @@ def reading_of(controller: Controller, image: Image) -> ChamberReading:
     state, wiring = controller.device.state, controller.wiring
     by_product = "product_in_force" in controller.registers and _is_on(controller, "product", image)
     in_force = controller.in_force("product_in_force" if by_product else "in_force", image)
+    programs = [signal for signal in controller.with_effect("overrules") if signal.program]
     return ChamberReading(
         air=_sensor(controller, "air", image, faults),
         setpoint=controller.to_celsius(_setpoint(controller, "temperature", image), image),
@@ -37,6 +38,7 @@ def reading_of(controller: Controller, image: Image) -> ChamberReading:
         own_rate=_own_rate(controller, image),
         overruled=controller.misled or controller.raised("overrules", image),
         trip=controller.raised("trips", image),
+        program=any(controller.device.is_on(one, image) for one in programs) if programs else None,
     )
 
 
@@ -127,18 +129,25 @@ def diagnosis_of(controller: Controller, image: Image) -> Diagnosis:
         for key, name in _MODES.items()
         if (mode := controller.wiring.registers.get(name)) and name not in registers
     }
-    problems = [*reading.faults, *_problems(controller, reading, image), *_blind_spots(controller, image)]
-    return Diagnosis(values, problems, (), _unconfirmed(controller), ranges, problems_with)
+    problems = [*reading.faults, *_problems(controller, image), *_blind_spots(controller, image)]
+    to_drive = _not_following(controller, reading, image)
+    overruling = [signal.problem for signal in controller.with_effect("overrules")]
+    notes, both = _unconfirmed(controller), [*problems, *to_drive]
+    return Diagnosis(values, both, (), notes, ranges, problems_with, [*overruling, *to_drive])
 
 
-def _problems(controller: Controller, reading: ChamberReading, image: Image) -> list[str]:
+def _problems(controller: Controller, image: Image) -> list[str]:
     inverted = {" ".join(str(entry).split()) for entry in controller.settings.inputs.values()}
-    problems = [
+    return [
         signal.problem
         for name, signal in controller.signals.items()
         # An alarm that the rig takes with "not" is active while all is well.
         if (signal.effect or f"not {name}" not in inverted) and controller.device.is_on(signal, image)
     ]
+
+
+def _not_following(controller: Controller, reading: ChamberReading, image: Image) -> list[str]:
+    problems = []
     if is_held_off(controller, image) and controller.state("loop_switch", image):
         problems.append("its loop is set to auto but held off; start it at the panel, or name its run_switch")
     must_agree = not (reading.overruled or reading.ramps_itself or reading.running is False)

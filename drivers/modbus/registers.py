@@ -37,6 +37,7 @@ class Register(Spec):
     problem: str = ""  # what keeps a run from starting while this signal is on
     effect: Effect | None = None  # what that problem means once a run has started
     ended_by: tuple[Word, Word] | None = None  # the address and value that take control back
+    program: bool = False  # it is on while a stored program runs
     refuse: bool = False  # release 1.0's word for effect: overrules
     read_only: bool = False
     unconfirmed: bool = False

@@ -33,6 +33,7 @@ signals:
     on: [2, 3]
     problem: "a stored profile overrides our setpoints; end it at the panel"
     effect: overrules
+    program: on
     ended_by: [1217, 1]
 variants:
   - when: [humidity]

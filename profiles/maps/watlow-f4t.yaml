@@ -76,6 +76,7 @@ signals:
     on: [149, 146, 1783]
     problem: "a stored profile is running, paused or armed for a calendar start; end it at the panel"
     effect: overrules
+    program: on
     ended_by: [16566, 148]
   not-auto: &manual
     address: 2814

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from sim.faults import Fault
+from sim.faults import SEGMENT, Fault
 from sim.twin import ChamberPanel, ChamberWiring, Twin
 from sim.world import World
 
@@ -202,6 +202,9 @@ class ChamberTwin(ModbusTwin):
         elif state == "own-ramp":
             self.panel.ramp = _OWN_RAMP
 
+    def follow(self, segment: Fault) -> None:
+        self.panel.follow(segment)
+
     def turn_knob(self, celsius: float) -> None:
         self.values[self.setpoint_name] = self.to_wire(celsius)
 
@@ -221,6 +224,8 @@ class ChamberTwin(ModbusTwin):
         celsius = self.panel.other_than_now(fault.level)
         if fault.kind == "hand-on-setpoint":
             self.turn_knob(celsius)
+        elif fault.kind == SEGMENT:
+            self.follow(fault)
         elif fault.kind in self.possible(self.troubles):
             self.suffer(fault.kind, celsius)
         else:

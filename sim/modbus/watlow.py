@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Sequence
 
+from sim.faults import Fault
 from sim.modbus.device import DEVICE_FAILURE, ILLEGAL_VALUE, ChamberTwin, Getter, Refused, Register
 
 OFF, ON, AUTO, MANUAL = 62, 63, 10, 54
@@ -94,6 +95,10 @@ class F4T(_Modern):
     def power_up(self) -> None:
         self._profile = OFF
         super().power_up()
+
+    def follow(self, segment: Fault) -> None:
+        super().follow(segment)
+        self._profile = OFF if segment.level is None else RUNNING
 
     def _act_on_profile(self, code: float) -> None:
         if code == TERMINATE:

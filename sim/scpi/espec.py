@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from sim.faults import Fault
+from sim.faults import SEGMENT, Fault
 from sim.links.text import TextTwin
 from sim.modbus.table import measured_grms
 from sim.twin import ChamberPanel, ChamberWiring
@@ -57,7 +57,11 @@ class P300(TextTwin):
 
     def undergo(self, fault: Fault) -> None:
         super().undergo(fault)
-        if fault.kind != "hand-off" or fault.instrument in (None, "table"):
+        if fault.kind == SEGMENT:
+            self.panel.follow(fault)
+            self._running = not self.panel.tripped
+            self._apply()
+        elif fault.kind != "hand-off" or fault.instrument in (None, "table"):
             self._suffer(fault.kind, fault.level)
 
     def _suffer(self, kind: str, level: float | None) -> None:
@@ -74,10 +78,11 @@ class P300(TextTwin):
         self._apply()
 
     def _in_force(self, name: str) -> float | None:
-        """The stored program is one of temperature alone."""
         if self.panel.program is None:
             return self._setpoints[name]
-        return self.panel.program if name == "TEMP" else None
+        return (
+            self.panel.program if name == "TEMP" else self.panel.program_humidity if name == "HUMI" else None
+        )
 
     def power_up(self) -> None:
         self._running = self._starts_running and not self.panel.tripped

@@ -10,7 +10,7 @@ import pytest
 from daq.control.loops import Loops
 from daq.control.place import Place
 from daq.control.stop_rules import Earned, Outlook, Watch, leave_behind, outlook
-from daq.profile.steps import Until
+from daq.profile.until import Until
 from daq.reliability.hazard import HazardEstimate
 from tests.control.test_stepper import JUDGED, Ideal, NoFindings, with_limits
 from tests.support.measuring import told

@@ -55,7 +55,9 @@ def amend_at_rest(store: Store, run_id: str, request: Request) -> Amendment:
             clocks.others.update(dict.fromkeys(late, Times()))
             batch = replace(batch, state={**batch.state, STATE_NAME: clocks.to_json()})
         if (result := run.result) and run.ended and run.summary is not None:
-            summary = run.summary | {"amendments": [one.to_json() for one in (*earlier, amendment)]}
+            summary = run.summary | {
+                "amendments": [one.to_json() for one in amended.proper([*earlier, amendment])]
+            }
             outcome = result.outcome
             after = list(({unit.key: unit for unit in units} | batch.units).values())
             is_worse = any(one.verdict != was.verdict for one, was in zip(after, units, strict=True))

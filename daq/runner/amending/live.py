@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 
-from daq.amendments import Amendment, bench_failure, changes_of, removal_reason, roster
+from daq.amendments import Amendment, bench_failure, changes_of, proper, removal_reason, roster
 from daq.control.regimes import Regimes
 from daq.errors import InputError, InstrumentError
 from daq.measure import Judgement
@@ -170,7 +170,9 @@ class AmendableRun(ControlLoop):
         profile, progress, judge = profile or self._amended(amendment), self.progress, self.progress.judge
         self.amendments.append(amendment)
         self.tally.amended = amendment.number
-        self.journal.add(Event("amendment", amendment.describe(), "warning", _in_short(amendment)))
+        self.journal.add(
+            *(Event("amendment", one.describe(), "warning", _in_short(one)) for one in proper([amendment]))
+        )
         self.journal.save(amendment.state_name, amendment.to_json())
         if profile is not self.profile:
             self._retarget(profile)

@@ -100,7 +100,7 @@ class UnitChanges:
     def additions(self, wanted: Mapping[str, str]) -> Iterator[Change]:
         slots = slots_of(self._profile, self._rig) if wanted else []
         for typed in wanted.items():
-            if not self._units or any(step.ladders() or step.back_off for _, step in self._profile.steps()):
+            if not self._units or self._profile.stress_rises:
                 kind = "step stress" if self._units else "a run that began with none"
                 raise InputError(f"--add: a unit cannot join {kind}; give it a run of its own")
             slot, serial = _tidy("add", *typed, slots)

@@ -25,6 +25,10 @@ class Bench:
 async def open_bench(rig: Rig, clock: Clock, links: Links | None = None) -> AsyncIterator[Bench]:
     """Touches nothing until an instrument is called. Its links close with it."""
     shared = links or Links()
+    if rig.is_read_only and (
+        address := getattr(settings := rig.instruments["chamber"].settings, "address", "")
+    ):
+        shared.forbid_writes(address, getattr(settings, "unit", 0))
     instruments = {
         name: wired.driver.build(name, wired.settings, shared) for name, wired in rig.instruments.items()
     }

@@ -28,7 +28,7 @@ from daq.runner.bench.power_workers import BankReading, PowerWorker, RelayWorker
 from daq.runner.bench.unit_sensors import UnitSensors
 from daq.runner.bench.worker import Actuator
 from daq.words import span
-from drivers.roles import Chamber, PowerReading, Readings, Table
+from drivers.roles import Chamber, ChamberReading, PowerReading, Readings, Table
 
 # How long a round of readings is waited for. After that the run goes on without the late ones.
 _ROUND_S = 0.25
@@ -45,6 +45,13 @@ _READ_AT, _BUSY_SINCE, _CHANGES = map(attrgetter, ("read_at", "busy_since", "cha
 class Felt(NamedTuple):
     units: UnitStresses
     sensors: Readings | None  # the points that their temperatures are from
+
+
+def _followed(chamber: ChamberReading | None) -> float | None:
+    """The setpoint of a chamber that runs by itself, where it is known."""
+    if chamber is None or chamber.running is False:
+        return None
+    return chamber.setpoint if chamber.in_force is None and not chamber.overruled else chamber.in_force
 
 
 class Plant:
@@ -71,7 +78,8 @@ class Plant:
         self._stages = [feed.worker for feed in (*power.loads, *power.supplies)]
         self._power: list[PowerWorker | RelayWorker] = [*self._stages, *power.boards]
         self._sources: list[Actuator[Any]] = [*(feed.worker for feed in power.supplies), *power.boards]
-        self._climate = [role for role in (self.table, self.chamber) if role]
+        self._is_watched = rig.is_watched
+        self._climate = [role for role in (self.table, None if rig.is_watched else self.chamber) if role]
         self._roles: list[Actuator[Any]] = [role for role in (self.table, *self._power, self.chamber) if role]
         self._meters: list[Actuator[Any]] = [*self._sensors.values(), *filter(None, [self.unit_sensors])]
         self._all = [*self._roles, *self._meters]
@@ -94,6 +102,11 @@ class Plant:
     @property
     def disturbances(self) -> dict[str, str]:
         return {role.name: role.disturbed for role in self._roles if role.disturbed}
+
+    @property
+    def program_runs(self) -> bool | None:
+        chamber: ChamberReading | None = self._fresh().get(self.chamber)
+        return chamber.program if chamber else None
 
     def remember(self, disturbances: Mapping[str, str]) -> None:
         for role in self._roles:
@@ -215,8 +228,12 @@ class Plant:
         metered = {name: fresh.get(sensor) for name, sensor in self._sensors.items()}
         if self.unit_sensors:
             metered["product"], highest = self.unit_sensors.span(fresh.get(self.unit_sensors))
+        if self._is_watched:
+            demand = replace(
+                demand, temperature=_followed(chamber), humidity=chamber and chamber.humidity_setpoint
+            )
         return Conditions(
-            air_c=chamber.air if chamber else None,
+            air_c=metered.get("air", chamber.air if chamber else None),
             product_c=metered.get("product", chamber.product if chamber else None),
             humidity_pct=metered.get("humidity", chamber.humidity if chamber else None),
             vibration_grms=metered.get("vibration", table.grms if table else None),
@@ -261,14 +278,18 @@ class Plant:
         if self.unit_sensors and (blind := self.blind_units()) is not None:
             extremes["product", None] = self.unit_sensors.extremes(fresh.get(self.unit_sensors))
             blind_slots = [self.power.slots[unit] for unit in np.flatnonzero(blind)]
+        setpoint = self.chamber.applied.get("temperature") if self.chamber else None
+        if self._is_watched:
+            setpoint, following = _followed(chamber), bool(chamber and (chamber.program or chamber.running))
         return Situation(
-            air_setpoint=self.chamber.applied.get("temperature") if self.chamber else None,
+            air_setpoint=setpoint,
             following=following,
+            is_idle=self._is_watched and not following,
             wants_power=wants_power,
             inputs=chamber.inputs if chamber else {},
             sensor_faults=chamber.faults if chamber else (),
             table_fault=table.fault if table else None,
-            chamber_answers=chamber is not None,
+            chamber_answers=chamber is not None or self.chamber is None,
             extremes=extremes,
             blind_slots=blind_slots,
         )

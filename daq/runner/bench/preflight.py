@@ -22,7 +22,7 @@ from daq.runner.clock import Clock
 from drivers.links import Links
 from drivers.roles import Chamber, ChannelSet, Identity, Instrument, Meter, Quality, Readings
 
-_SENSOR_UNITS = {"product": "°C", "humidity": "%RH", "vibration": "Grms", "pressure": "Pa"}
+_SENSOR_UNITS = {"air": "°C", "product": "°C", "humidity": "%RH", "vibration": "Grms", "pressure": "Pa"}
 _METER_UNITS = {"voltage": "V", "current": "A", "temperature": "°C"}
 _MOST_CHANNELS_NAMED = 6
 
@@ -113,7 +113,10 @@ class _Look:
             diagnosis = await instrument.diagnose()
             finding.values |= diagnosis.values
             finding.ranges |= diagnosis.ranges
-            finding.problems += diagnosis.problems
+            is_watched = name == "chamber" and self.rig.is_read_only
+            harmless = diagnosis.only_to_drive if is_watched else ()
+            finding.problems += [problem for problem in diagnosis.problems if problem not in harmless]
+            finding.values |= {"read only": "nothing is written to it"} if is_watched else {}
             finding.problems += [why for key, why in diagnosis.problems_with.items() if self._uses(key)]
             finding.error_queue += diagnosis.error_queue
             finding.unconfirmed += diagnosis.unconfirmed
@@ -127,7 +130,7 @@ class _Look:
         return finding
 
     def _uses(self, key: str) -> bool:
-        if (profile := self.profile) is None:
+        if (profile := self.profile) is None or (profile.spec.by_hand and key != "product control"):
             return True
         if key == "product control":
             return profile.spec.control == "product" and self.rig.spec.product_control.by == "controller"
@@ -144,7 +147,7 @@ class _Look:
                 f"if the panel differs, the likely cause is {cause}"
             )
         safe, span = self.rig.safe_temperature, finding.ranges.get("temperature")
-        if span and not span[0] <= safe <= span[1]:
+        if span and not self.rig.is_read_only and not span[0] <= safe <= span[1]:
             finding.problems.append(
                 f"it takes {span[0]:g} to {span[1]:g} °C, so it could not be made safe at {safe:g} °C; "
                 "widen its range, or set the rig's safe: {temperature: ...}"

@@ -171,7 +171,7 @@ def _actions(bench: Bench) -> dict[str, Action]:
             if output.kind == "relays"
             else partial(_output_off, as_bank(output, instrument), output, rig.spec.safe.voltage_below)
         )
-    if "chamber" in instruments:
+    if "chamber" in instruments and not rig.is_read_only:
         chamber, celsius = cast(Chamber, instruments["chamber"]), rig.safe_temperature
         if rig.chamber.humidity:
             actions["humidity off"] = partial(_humidity_off, chamber)

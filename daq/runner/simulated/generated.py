@@ -31,6 +31,10 @@ Data = dict[str, Any]
 def rig_for(profile: Profile) -> Rig:
     name = profile.spec.simulated_rig
     if name is None:
+        for where, step in profile.steps():
+            if step.wait_for or (step.until and step.until.follows_chamber):
+                fix = "give --rig, with the chamber's program under simulation"
+                raise profile.source.error(where, f"this step waits for a chamber that runs by itself; {fix}")
         text = rig_text(_Maker(profile).rig(), "A simulated rig, made to fit one profile.")
         return rig_from(Source.parse(text, "the simulated rig"))
     try:

@@ -79,6 +79,9 @@ def seat_units(rig: Rig, spec: SimulationSpec, world: World, profile: Profile | 
 
 
 def schedule_faults(rig: Rig, spec: SimulationSpec, world: World) -> None:
+    if program := spec.program:
+        segments = [(one.temperature, one.humidity, one.lasts) for one in program.steps]
+        world.play(segments * program.repeat, program.after, has_controller="chamber" in rig.instruments)
     for index, entry in enumerate(spec.faults):
         where = ("simulation", "faults", index)
         if entry.fault not in faults.KINDS:
