@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from drivers.driver import Driver, DriverSettings
     from drivers.errors import InputError, InstrumentError, Refusal, Tripped, WrongInstrument
     from drivers.links import Links
+    from drivers.replay import replay_trace
     from drivers.roles import (
         Abilities,
         Chamber,
@@ -59,13 +60,14 @@ __all__ = [
     "Tripped",
     "WrongInstrument",
     "find_driver",
+    "replay_trace",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, since every command imports drivers.errors.
     if name in __all__:
-        for module_name in ("errors", "roles", "driver", "links", "catalog"):
+        for module_name in ("errors", "roles", "driver", "links", "catalog", "replay"):
             module = importlib.import_module(f"{__name__}.{module_name}")
             if hasattr(module, name):
                 return getattr(module, name)

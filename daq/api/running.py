@@ -46,6 +46,7 @@ def run(
     seed: int | None = None,
     speed: float | None = None,
     history: str | None = None,
+    trace: File | None = None,
     data: Data = None,
     **unit_list: Unpack[UnitListOptions],
 ) -> Run:
@@ -76,6 +77,7 @@ def run(
         seed=arguments.whole(seed),
         speed=speed,
         file_options=_file_options(unit_list),
+        trace=arguments.path("trace", trace),
     )
     with contextlib.ExitStack() as stack:
         with results.standing_in(Path(profile).stem, request.files):

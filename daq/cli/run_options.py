@@ -22,6 +22,7 @@ RigOption = Annotated[Path | None, takes("FILE", "The rig file.")]
 MqttOption = Annotated[str | None, takes("URL", "Publish to this broker: mqtt://HOST:PORT or mqtts://...")]
 JunitOption = Annotated[Path | None, takes("FILE", "Write a test case for each unit.")]
 ReportOption = Annotated[Path | None, takes("FILE", "Write the HTML report.")]
+TraceOption = Annotated[Path | None, takes("FILE", "Record every byte to and from each instrument.")]
 HistoryOption = Annotated[str | None, takes("URL", "Pool the hazard with a central database's runs too.")]
 SeedOption = Annotated[
     int | None, takes("N", "Decides the simulator's noise and defects. Default: 1.", min=0, max=2**31 - 1)

@@ -37,6 +37,7 @@ class RunRequest:
     seed: int | None = None
     speed: float | None = None
     file_options: "FileOptions | None" = None
+    trace: Path | None = None
 
     @property
     def units_file(self) -> Path | None:
@@ -67,6 +68,7 @@ class RunRequest:
             speed=self.speed,
             attended=attended,
         )
+        job = replace(job, trace=self.trace)
         return self._by_timer(job) if self.scheduled else job, readings
 
     def _check(self) -> None:

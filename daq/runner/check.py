@@ -12,7 +12,9 @@ from daq.runner.safety.claim import Claim
 from drivers.links import Links
 
 
-async def check_idle_rig(path: Path, profile: str | None) -> tuple[Rig, list[Finding]]:
+async def check_idle_rig(
+    path: Path, profile: str | None, trace: Path | None = None
+) -> tuple[Rig, list[Finding]]:
     rig, chosen = load_rig(path), load_profile(profile) if profile else None
     if chosen:
         check_match(chosen, rig)
@@ -21,6 +23,6 @@ async def check_idle_rig(path: Path, profile: str | None) -> tuple[Rig, list[Fin
     if not claim.take("stressrig check"):
         raise StationError(f"this rig is in use by {claim.holder}; check it when that has ended")
     try:
-        return rig, await check_rig(rig, Links(), datetime.now().astimezone().date(), chosen)
+        return rig, await check_rig(rig, Links(), datetime.now().astimezone().date(), chosen, trace)
     finally:
         claim.release()

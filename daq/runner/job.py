@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -34,6 +34,7 @@ class Job:
     seed: int | None = None  # of the simulator that stands in for the rig; None: its own addresses
     speed: float | None = None
     resumes: StoredRun | None = None
+    trace: Path | None = field(default=None, kw_only=True)
     gap_s: float | None = None  # how long the run was away, by somebody's word
     continued_by: str | None = None  # who ends the read point that it is resumed at
     # Why it may not start in a chamber. None: somebody is starting it now, and so says that it is loaded.

@@ -171,7 +171,7 @@ async def _take(claim: Claim, rig: Rig) -> None:
 @contextlib.asynccontextmanager
 async def _bench(job: Job) -> AsyncIterator[Bench]:
     if job.seed is None:
-        async with open_bench(job.rig, Clock()) as bench:
+        async with open_bench(job.rig, Clock(), trace=job.trace) as bench:
             yield bench
         return
     from daq.runner.simulated import simulate
@@ -179,6 +179,6 @@ async def _bench(job: Job) -> AsyncIterator[Bench]:
     clock = RehearsalClock(job.speed, job.resumes.updated + timedelta(minutes=1) if job.resumes else None)
     async with (
         simulate(job.rig, job.profile, job.seed, clock.now) as simulation,
-        open_bench(simulation.rig, clock, simulation.links()) as bench,
+        open_bench(simulation.rig, clock, simulation.links(), job.trace) as bench,
     ):
         yield bench

@@ -9,7 +9,7 @@ import struct
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Awaitable, Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from drivers.links.address import Address
 from drivers.links.faults import Disconnected, LinkError, NoReply, Refused
 from drivers.links.ledger import Ledger
 from drivers.links.streams import Dial, Stream, open_stream
+from drivers.trace import Trace
 
 _READS: dict[int, type[ModbusPDU]] = {
     1: bit_message.ReadCoilsRequest,
@@ -76,7 +77,9 @@ class ModbusLine(ABC):
     """Hold `turn` around a whole poll or setting: a dead unit then costs the others one timeout at most."""
 
     def __init__(self, address: Address, dial: Dial | None = None) -> None:
-        self.address, self._dial = address, dial
+        self.address = address
+        self.connect: Callable[[float], Awaitable[Stream]] = partial(open_stream, address, dial=dial)
+        self.trace: Trace | None = None
         self.turn = asyncio.Lock()
         self.watched_units: Container[int] = ()  # are never written to
         self._stream: Stream | None = None
@@ -99,10 +102,12 @@ class ModbusLine(ABC):
                 await self._closing.wait_closed()
                 self._closing = None
             try:
-                self._stream = await open_stream(self.address, timeout, self._dial)
-            except LinkError:
+                self._stream = await self.connect(timeout)
+            except LinkError as error:
+                self._tell("unreachable", str(error))
                 self.losses += 1
                 raise
+            self._tell("opened", "modbus")
             self.connections, self._replies = self.connections + 1, 0
         return self._stream
 
@@ -139,7 +144,7 @@ class ModbusLine(ABC):
     def _drop(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            self._closing = stream
+            self._closing, stream.tap = stream, None
             stream.close()
 
     def _note_hang_up(self) -> bool:
@@ -164,6 +169,7 @@ class ModbusLine(ABC):
                 raise
             return await self._request(unit, request, once)
         except TimeoutError:
+            self._tell("silence", "")
             self._free_at = time.monotonic() + _QUIET_AFTER_TIMEOUT
             # A socket can look open for minutes, and a USB adapter can stay deaf until it is opened again.
             self._drop()
@@ -185,6 +191,16 @@ class ModbusLine(ABC):
             raise Refused(f"{problem}: {_EXCEPTIONS.get(code, 'unknown')})")
         return reply
 
+    def _tell(self, kind: str, words: str) -> None:
+        if self.trace:
+            self.trace.tap(is_text=False)(kind, words)
+
+    def _send(self, stream: Stream, frame: bytes) -> Awaitable[None]:
+        if self.trace:
+            stream.tap = self.trace.tap(is_text=False)
+            stream.tap("sent", frame)
+        return stream.send(frame)
+
     async def _pace(self) -> None:
         if (wait := self._free_at - time.monotonic()) > 0:
             await asyncio.sleep(wait)
@@ -202,7 +218,7 @@ class TcpLine(ModbusLine):
             await self._pace()
         self._transaction = self._transaction % 0xFFFF + 1
         header = struct.pack(">HHHB", self._transaction, 0, 1 + len(request.pdu), unit.number)
-        await stream.send(header + request.pdu)  # never waits
+        await self._send(stream, header + request.pdu)  # never waits
         if (reply := self._take_reply(stream.received)) is None:
             async with asyncio.timeout(unit.timeout):
                 while (reply := self._take_reply(stream.received)) is None:
@@ -260,7 +276,7 @@ class RtuLine(ModbusLine):
         self._ledgers[unit.number].asked(shape)
         try:
             async with asyncio.timeout(unit.timeout):
-                await stream.send(self._framer.encode(request.pdu, unit.number, 0))
+                await self._send(stream, self._framer.encode(request.pdu, unit.number, 0))
                 while True:
                     frame = self._take_frame(stream.received)
                     if frame is None:

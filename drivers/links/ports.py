@@ -25,6 +25,8 @@ _OVERDUE_S = 0.3  # a short reply that is on its way is worth waiting for, thoug
 
 
 class Port(ABC):
+    FRAMING = "messages"  # how its replies are told apart, for a trace
+    tap: Callable[[str, bytes | str], None] | None = None
     _send: Callable[[bytes], object]  # the open handle's own
 
     def __init__(self, address: Address, terminator: str) -> None:
@@ -41,7 +43,13 @@ class Port(ABC):
             self._open(timeout)
         except Exception as error:  # the libraries raise all sorts, a bare Exception among them
             self.close()
+            self.tell("unreachable", reason(error))
             raise LinkError(f"cannot open {self.address.text}: {reason(error)}") from None
+        self.tell("opened", self.FRAMING)
+
+    def tell(self, kind: str, data: bytes | str) -> None:
+        if self.tap:
+            self.tap(kind, data)
 
     def close(self) -> None:
         handle, self._handle = self._handle, None
@@ -51,8 +59,12 @@ class Port(ABC):
 
     def write(self, line: str) -> None:
         try:
-            self._send(line.encode("ascii") + self._terminator)
+            data = line.encode("ascii") + self._terminator
+            if self.tap:
+                self.tap("sent", data)
+            self._send(data)
         except Exception as error:
+            self.tell("unsent", reason(error))
             raise self._lost(error) from None
 
     def read(self, timeout: float, abandoned: threading.Event, is_long: bool = False) -> str:
@@ -60,9 +72,13 @@ class Port(ABC):
         try:
             line = self._read_line(timeout, abandoned, is_long)
         except Exception as error:
+            self.tell("lost", reason(error))
             raise self._lost(error) from None
         if line is None:
+            self.tell("silence", "")
             raise NoReply(self._silence(timeout))
+        if self.tap and self.FRAMING == Port.FRAMING:
+            self.tap("got", line)
         return line.translate(None, FLOW_BYTES).decode("latin-1").strip()
 
     def clear(self) -> None:  # noqa: B027
@@ -133,7 +149,9 @@ class StreamPort(Port):
                 return None
             if abandoned.is_set() and (is_long or time.monotonic() > began + _OVERDUE_S):
                 return None
-            self._received += self._receive().translate(None, FLOW_BYTES)
+            if data := self._receive():
+                self.tell("got", data)
+                self._received += data.translate(None, FLOW_BYTES)
         return line
 
     def _take_line(self) -> bytes | None:
@@ -150,6 +168,8 @@ class StreamPort(Port):
 
 class SocketPort(StreamPort):
     """PyVISA-py's own stalls 40 ms before a query, spins on a closed one, and keeps every one it opened."""
+
+    FRAMING = "socket"
 
     def _open(self, timeout: float) -> None:
         self._handle = socket.create_connection((self.address.host, self.address.port), timeout)
@@ -182,6 +202,7 @@ class SocketPort(StreamPort):
 
 
 class SerialPort(StreamPort):
+    FRAMING = "serial"
     _rest_of_end = b""
 
     def _open(self, timeout: float) -> None:

@@ -20,12 +20,15 @@ class Stream(asyncio.Protocol):
     def __init__(self) -> None:
         self.received = bytearray()
         self.lost: str | None = None
+        self.tap: Callable[[str, bytes | str], None] | None = None
         self._news: asyncio.Event | None = None  # made by the first wait, which a twin never causes
 
     def connection_made(self, transport: Any) -> None:
         self._transport: asyncio.Transport = transport
 
     def data_received(self, data: bytes) -> None:
+        if self.tap:
+            self.tap("got", data)
         self.received += data
         del self.received[:-_MOST_UNREAD]
         if self._news:
@@ -33,6 +36,8 @@ class Stream(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost = reason(exc) if exc else "closed by the other end"
+        if self.tap:
+            self.tap("lost", self.lost)
         if self._news:
             self._news.set()
 

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from drivers.links.faults import Disconnected, LinkError, NoReply, Refused
 from drivers.links.ledger import Ledger
 from drivers.links.ports import NearbyPort, Port
+from drivers.trace import Trace
 
 Result = TypeVar("Result")
 
@@ -78,6 +79,7 @@ class Talk:
         self._timeout = timeout
         self.abandoned = abandoned
         self.last_query = ""
+        self.tap = link.trace.tap(is_text=True) if link.trace else None
 
     @contextlib.contextmanager
     def briefly(self) -> Iterator[None]:
@@ -91,6 +93,7 @@ class Talk:
     def abort(self) -> None:
         """Free an instrument that is busy measuring. Its settings stay."""
         if not self.link.watched_units:
+            self._port.tell("cleared", self._dialect.clear_byte)
             self._port.abort(self._dialect.clear_byte, self.lasting.get("control port", 0))
         self.expect_strays()
 
@@ -214,6 +217,7 @@ class _Queue:
 class TextLink:
     def __init__(self, port: Port) -> None:
         self.port = port
+        self.trace: Trace | None = None
         self.watched_units: Collection[int] = ()  # with any, nothing but queries is sent
         self._never_waits = isinstance(port, NearbyPort)  # so it needs no thread, and nothing queues
         self.ledger: Ledger[str] = Ledger()
@@ -274,6 +278,7 @@ class TextLink:
                         call.future.get_loop().call_soon_threadsafe(_settle, call.future, result, failure)
 
     def _attempt(self, job: Callable[[Talk], Result], talk: Talk, timeout: float) -> Result:
+        self.port.tap = talk.tap
         if self.port.is_open:
             try:
                 return self._guarded(job, talk)

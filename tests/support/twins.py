@@ -4,6 +4,8 @@ import contextlib
 from dataclasses import dataclass
 
 from daq.profile.rig import rig_from
+from daq.runner.bench.connection import open_bench
+from daq.runner.clock import Clock
 from daq.runner.simulated import simulate
 from drivers.settings.source import Source
 from tests.support.visa_bus import real_links
@@ -25,7 +27,7 @@ class Twins:
 
 
 @contextlib.asynccontextmanager
-async def twins(more="", over_tcp=False, seed=1, **instruments):
+async def twins(more="", over_tcp=False, seed=1, trace=None, **instruments):
     """Each keyword names an instrument, and gives its settings as the inside of a YAML mapping."""
     lines = [f"  {name}: {{{settings}}}" for name, settings in instruments.items()]
     text = "\n".join(["station: twins", _LIMITS, "instruments:", *lines, more])
@@ -36,6 +38,11 @@ async def twins(more="", over_tcp=False, seed=1, **instruments):
         real_links(simulation) as (links, _),
     ):
         made.world, made.twins = simulation.world, simulation.twins
+        if trace:
+            async with open_bench(simulation.rig, Clock(), links, trace) as bench:
+                made.instruments = bench.instruments
+                yield made
+            return
         made.instruments = {
             name: wired.driver.build(name, wired.settings, links)
             for name, wired in simulation.rig.instruments.items()

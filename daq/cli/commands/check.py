@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import Exit, JsonFlag, print_either, run_async, takes
+from daq.cli.run_options import TraceOption
 from daq.words import printable
 
 if TYPE_CHECKING:
@@ -18,12 +19,13 @@ def check(
     profile: Annotated[
         str | None, typer.Argument(metavar="[PROFILE]", help="Also check that the instruments can run it.")
     ] = None,
+    trace: TraceOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Connect to a rig and report what each instrument is and reads. Changes no output."""
     from daq.runner.check import check_idle_rig
 
-    loaded, findings = run_async(check_idle_rig(rig, profile))
+    loaded, findings = run_async(check_idle_rig(rig, profile, trace))
     troubled = [finding.name for finding in findings if finding.problems]
     station, simulated = loaded.spec.station, loaded.spec.simulation is not None
     value = {"station": station, "simulated": simulated, "ok": not troubled}

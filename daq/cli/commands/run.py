@@ -35,6 +35,7 @@ def run(
     seed: options.SeedOption = None,
     speed: options.SpeedOption = None,
     history: options.HistoryOption = None,
+    trace: options.TraceOption = None,
     data: DataOption = None,
     as_json: JsonFlag = False,
     file_options: Any = None,
@@ -46,7 +47,9 @@ def run(
     from daq.launch.solo import Solo
     from daq.store import open_store
 
-    request = RunRequest(profile, rig, sim, units, operator, lot, proof, scheduled, seed, speed, file_options)
+    request = RunRequest(
+        profile, rig, sim, units, operator, lot, proof, scheduled, seed, speed, file_options, trace
+    )
     files = ResultFiles(junit, report)
     with files.standing_in(Path(profile).stem, request.files):
         job, readings = request.job(attended=is_attended(as_json))

@@ -7,6 +7,7 @@ import asyncio
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from pathlib import Path
 from typing import cast
 
 from daq.control.interlocks import air_bounds
@@ -203,8 +204,10 @@ def _summary(asked: ChannelSet, readings: Readings) -> str:
     return ", ".join(parts)
 
 
-async def check_rig(rig: Rig, links: Links, today: date, profile: Profile | None = None) -> list[Finding]:
-    async with open_bench(rig, Clock(), links) as bench:
+async def check_rig(
+    rig: Rig, links: Links, today: date, profile: Profile | None = None, trace: Path | None = None
+) -> list[Finding]:
+    async with open_bench(rig, Clock(), links, trace) as bench:
         findings = await inspect(rig, bench.instruments, profile, every_channel=True)
     for finding, error in misfits(findings, rig, profile) if profile else ():
         finding.problems.append(str(error))

@@ -70,7 +70,7 @@ async def test_it_works_or_gives_the_true_cause(entry):
 
 @pytest.mark.parametrize("entry", BOARDS)
 async def test_a_reboot_and_a_hand_are_told_apart(entry):
-    async with twins(**wiring(f"{entry}, timeout: 0.1 s")) as rig:
+    async with twins(**wiring(f"{entry}, timeout: 0.5 s")) as rig:
         board = rig["relays"]
         for slot, closed in (("2", 0b1101), (None, 0)):
             await board.set_relays(0b1111, True)
@@ -91,7 +91,7 @@ async def test_a_reboot_and_a_hand_are_told_apart(entry):
 
 @pytest.mark.parametrize("entry", BOARDS)
 async def test_a_lost_link_alone_is_no_reboot(entry):
-    async with twins(**wiring(f"{entry}, timeout: 0.1 s")) as rig:
+    async with twins(**wiring(f"{entry}, timeout: 0.5 s")) as rig:
         await rig["relays"].set_relays(0b1111, True)
         fault = rig.world.inject("cable-out", "relays")
         with pytest.raises(InstrumentError):
