@@ -14,7 +14,8 @@ Words = Annotated[str, StringConstraints(strip_whitespace=True, max_length=2000)
 class BenchResult(Spec):
     """One row of a table of results."""
 
-    unit: Name  # a serial number, or else a slot
+    unit: Name | None = None  # a serial number, or else a slot
+    slot: Name | None = None  # a slot and nothing else; with `unit`, they must agree
     passed: bool | None = None  # None: its values say, or nothing does
     values: dict[Name, Name] = Field(default_factory=dict, max_length=200)  # like {"output": "12.1 V"}
     note: Words = ""

@@ -1,5 +1,6 @@
 """The changes that concern units. Each sees those before it in the same amendment."""
 
+import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from daq.amendments import Amendment, Change, Seat, changes_of
 from daq.attempts import folded
 from daq.errors import InputError
 from daq.measure.limits import Limits
+from daq.measure.notices import some
 from daq.profile.amounts import Amount
 from daq.profile.feeding import unit_problems
 from daq.profile.matching import slots_of
@@ -42,6 +44,11 @@ def _tidy(option: str, slot: str, serial: str, slots: Sequence[str]) -> tuple[st
     return next(iter(found.items()))
 
 
+def _bare(name: str) -> str:
+    """A column called "Rail 5V" is the group rail_5v."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
 class UnitChanges:
     def __init__(
         self, profile: Profile, rig: Rig, seats: Sequence[Seat], units: Sequence[UnitResult], access: Access
@@ -63,6 +70,22 @@ class UnitChanges:
             if found is not None:
                 return found
         raise InputError(f"{prefix}: {unknown('unit', name, [seat.serial for seat in self._seats[:50]])}")
+
+    def _measured(self, result: BenchResult, where: str) -> int:
+        typed = result.slot or ""
+        slot = str(int(typed)) if typed.isdecimal() and typed not in self._by_slot else typed
+        if result.unit:
+            seat = self._seats[unit := self._find(result.unit, where)]
+            if slot and slot not in (seat.slot, seat.key):
+                raise InputError(
+                    f"{where}: {seat.serial} is the unit of slot {seat.slot}, not of slot {slot}"
+                )
+            return unit
+        if slot not in self._by_slot:
+            raise InputError(f"{where}: no unit has been in slot {slot!r}; give its serial number")
+        if self._seats[self._by_slot[slot]].turn > 1:
+            raise InputError(f"{where}: slot {slot} has held several units; give the serial number")
+        return self._by_slot[slot]
 
     def _claim(self, option: str, serial: str, unit: int) -> None:
         """A serial number never passes to another unit, or one that failed could end on a pass."""
@@ -128,10 +151,11 @@ class UnitChanges:
         rows: dict[int, Json] = {}
         for result in results:
             where = result.where or "--results"
-            if (unit := self._find(result.unit, where)) in rows:
-                raise InputError(f"{where}: {result.unit} has a row already; keep one")
+            serial = self._seats[unit := self._measured(result, where)].serial
+            if unit in rows:
+                raise InputError(f"{where}: {serial} has a row already; keep one")
             if result.passed is None and not (result.values or result.note):
-                raise InputError(f"{where}: {result.unit} has no result; give pass, fail or a value")
+                raise InputError(f"{where}: {serial} has no result; give pass, fail or a value")
             passed, why = self._verdict(result, where)
             now, last = self._units[unit], last_pass.get(unit, {})
             on_test_h = now.last_good_s / 3600 if now.on_test_h is None else now.on_test_h
@@ -143,16 +167,23 @@ class UnitChanges:
             }
         failed = [row["serial"] for row in rows.values() if row["passed"] is False]
         text = f"entered bench results for {counted(len(rows), 'unit')}, of which {len(failed)} failed"
+        limited = {
+            _bare(name) for name, one in self._profile.spec.measure.items() if one.lowest or one.highest
+        }
+        columns = dict.fromkeys(column for result in results for column in result.values)
+        if free := [column for column in columns if _bare(column) not in limited]:
+            text += f", with no limit for {some(free)}"
         yield Change("results", text, {"rows": list(rows.values())})
 
     def _verdict(self, result: BenchResult, where: str) -> tuple[bool | None, str]:
         """A value under a group's name is held to that group's min and max, whatever the row says."""
-        groups = {name.casefold(): name for name in self._profile.spec.measure}
+        measure = self._profile.spec.measure
+        groups = {_bare(name): name for name in measure}
         breaches, is_judged = [], False
         for column, text in result.values.items():
-            if (name := groups.get(column.casefold())) is None:
+            if (name := column if column in measure else groups.get(_bare(column))) is None:
                 continue
-            criteria, unit = self._profile.spec.measure[name], self._rig.groups[name].unit
+            criteria, unit = measure[name], self._rig.groups[name].unit
             try:
                 amount = Amount.parse(text)
             except ValueError as error:
