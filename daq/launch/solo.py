@@ -11,7 +11,10 @@ from daq.store import Store
 
 
 class Solo:
-    def __init__(self, job: Job, files: ResultFiles, mqtt: str | None, history: str | None) -> None:
+    def __init__(
+        self, job: Job, files: ResultFiles, mqtt: str | None, history: str | None, *, attended: bool = False
+    ) -> None:
+        self._is_rehearsal = job.seed is not None and job.speed is None and not attended
         files.expect(job)
         self.job, self._files, self._history, self._broker = job, files, history, None
         if mqtt:
@@ -33,6 +36,7 @@ class Solo:
             self.job, store, history=self._history, broker=self._broker, followers=followers
         ) as session:
             self._run = session.run
+            self._run.is_rehearsal = self._is_rehearsal
             if self._early:
                 self.stop(self._early)
             result = await session.execute()

@@ -12,8 +12,25 @@ from daq.result import Ending
 from daq.runner.by_hand import HandRun
 from daq.runner.visits import check_fixture
 
+_REHEARSAL_CHECKS = 2  # the second accepts a point that has stopped reading
+
 
 class Run(HandRun):
+    is_rehearsal = False  # nobody is there to end a planned read point
+    _checks_in_a_row = 0
+
+    def _step(self, now: float) -> None:
+        super()._step(now)
+        visit = self.stepper.place.visit
+        if not (self.is_rehearsal and visit and visit.is_planned and visit.is_open):
+            self._checks_in_a_row = 0
+        elif visit.stage == "open" and self._checks_in_a_row == _REHEARSAL_CHECKS:
+            self.stop(Ending("fault", f"{visit.title}: the fixture failed its check, and nobody is here"))
+        elif visit.stage == "open" and not self.ending:
+            self._checks_in_a_row += 1
+            self.clock.waits_for_operator = False
+            self.carry_on("the rehearsal")
+
     def abort(self, who: str) -> None:
         self._acted("abort", who, "aborted the run")
         self.stop(Ending("operator", f"aborted by {who}"))
