@@ -12,6 +12,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from daq.amendments import Seat
 from daq.errors import InputError
 from daq.records import Group, Record
 from daq.store import codec, peaks
@@ -227,9 +228,15 @@ class Series(Catalog):
         return ConditionSeries(time, elapsed_s, dict(zip(keys, columns, strict=True)), thinned)
 
     def history(
-        self, run_id: str, group: str, channel: str | int, *, max_points: int | None = None
+        self,
+        run_id: str,
+        group: str,
+        channel: str | int,
+        *,
+        max_points: int | None = None,
+        seat: Seat | None = None,
     ) -> History:
-        """`channel` is a label, or a position in the group from 0."""
+        """`channel` is a label, or a position in the group from 0. With `seat`, only that unit's readings."""
         key, last = self._extent(run_id)
         groups = {known.name: known for known in self.header(key).groups}
         if group not in groups:
@@ -249,8 +256,11 @@ class Series(Catalog):
         pages = chain(_rows_at(scans, columns, seqs), *(_pages(scans, columns, *gap) for gap in gaps))
         rows = np.concatenate([np.empty(0, _HISTORY_ROW), *(np.array(page, _HISTORY_ROW) for page in pages)])
         rows = rows[rows["seq"].argsort(kind="stable")]
+        if seat:
+            until = last if seat.until_seq is None else seat.until_seq
+            rows = rows[(rows["seq"] > (seat.after_seq or 0)) & (rows["seq"] <= until)]
         values, quality = codec.unpack(rows["reading"].tobytes())
-        if thinned:
+        if thinned and len(rows):
             kept = _telling(rows["elapsed_s"], values, stretches)
             rows, values, quality = rows[kept], values[kept], quality[kept]
         return History(rows["time"], rows["elapsed_s"], values, quality, rows["judged"], chosen.unit, thinned)

@@ -151,6 +151,13 @@ class Store(remarks.Remarks, series.Series):
         rows = self.database.tuples(sa.select(STATE.c.name, STATE.c.data).where(mine))
         return amendments.among({name: json.loads(data) for name, data in rows})
 
+    def long_record(self, run_id: str) -> Json:
+        """Its `read_points`, `deviations` and `amendments` as in a result, also before it has ended."""
+        mine = (STATE.c.run == self._key(run_id)) & (STATE.c.name == "run")
+        tally = json.loads(self.database.value(sa.select(STATE.c.data).where(mine)) or "{}").get("tally", {})
+        found = {name: tally.get(name, []) for name in ("read_points", "deviations")}
+        return found | {"amendments": [one.to_json() for one in self.amendments(run_id)]}
+
     def roster(self, run_id: str) -> list[Seat]:
         """Who sat in which slot when, in the order of `units`."""
         return amendments.roster(self.run(run_id).header.units, self.amendments(run_id))
