@@ -59,6 +59,7 @@ class Header:
     step: float = 1.0  # of a controller's raw counts: "Temp (0.1 °C)"
     is_multiple: bool = False  # of its unit: "Hours x1000"
     logarithm: str = ""  # ln or log10; or log or lg, which name no base
+    unit_below: str = ""  # in a row of units, as it was written: mΩ is not MΩ
     is_stated: bool = False  # by --column-unit
 
 

@@ -39,7 +39,8 @@ def _with_units(headers: list[Header], units: Row, *, only_known: bool) -> list[
     def unit(header: Header, cell: str) -> str:
         return _unit_in(cell) or header.unit or ("" if only_known else cell.strip("()[]{} -").lower())
 
-    return [replace(each, unit=unit(each, cell)) for each, cell in zip(headers, units, strict=True)]
+    pairs = zip(headers, units, strict=True)
+    return [replace(each, unit=unit(each, cell), unit_below=cell.strip("()[]{} -")) for each, cell in pairs]
 
 
 def _with_names(headers: list[Header], row: Row) -> list[Header]:

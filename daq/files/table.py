@@ -1,5 +1,6 @@
 """The one reader of users' tables: CSV, TSV and xlsx."""
 
+import io
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -119,11 +120,11 @@ class Table:
         return None
 
 
-def _read_bytes(path: Path, limit_mb: int) -> bytes:
+def _read_bytes(path: Path, limit_mb: int, content: bytes | None) -> bytes:
     limit = limit_mb * 1_000_000
     try:
-        too_large = path.stat().st_size > limit
-        with path.open("rb") as file:
+        too_large = content is None and path.stat().st_size > limit
+        with path.open("rb") if content is None else io.BytesIO(content) as file:
             raw = b"" if too_large else file.read(limit + 1)  # a pipe has no size to go by
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path", file=path) from None
@@ -247,11 +248,15 @@ def read_table(
     expects: Collection[str] = (),
     limit_mb: int = LIMIT_MB,
     is_log: bool = False,
+    content: bytes | None = None,
 ) -> Table:
-    """`expects` holds column names, as `column_key` gives them, that help to tell the header from a title."""
+    """`expects` holds column names, as `column_key` gives them, that help to tell the header from a title.
+
+    With `content`, as from an upload, `path` is only a name.
+    """
     origin = Origin(str(path), options or FileOptions())
     expects = {*expects, *map(column_key, origin.options.columns.values())}
-    raw = _read_bytes(Path(path), limit_mb)
+    raw = _read_bytes(Path(path), limit_mb, content)
     is_text = not raw.startswith(b"PK\x03\x04")
     layout = text_layout(raw, origin, expects) if is_text else sheet_layout(raw, origin, expects, limit_mb)
     _skip(origin, np.arange(1, origin.header_line), "above the names")

@@ -19,12 +19,12 @@ from drivers.settings.spec import unknown
 LIMIT_MB = 5
 MAX_SERIAL = 120
 
-_SLOT_NAMES = ("slot_number", "slot_no", "slot_id", "position", "pos", "socket", "location", "bay", "platz")
-_SERIAL_NAMES = (
+SLOT_NAMES = ("slot_number", "slot_no", "slot_id", "position", "pos", "socket", "location", "bay", "platz")
+SERIAL_NAMES = (
     *("serial_number", "serial_no", "serial_nr", "serial_num", "serialnumber", "serialno", "sn", "s_n"),
     *("seriennummer", "barcode", "unit_serial"),
 )
-_VAGUE_NAMES = ("unit_id", "dut_id", "uut_id", "unit", "dut", "uut", "id")
+VAGUE_NAMES = ("unit_id", "dut_id", "uut_id", "unit", "dut", "uut", "id")
 NO_UNIT = re.compile(
     r"[(\[<]?(|[-–—?*.]+|#?n[/.]?a\.?|none|null|nan|nil|blank|vacant|spare|leer|frei|available|dnp"
     r"|(empty|free|open)([ _-](slot|socket|position))?|no[ _-](unit|dut|uut|part|device|sample|board)"
@@ -114,13 +114,13 @@ def _looks_coded(column: Column) -> bool:
 
 def _serial_column(table: Table, slot: Column) -> Column | None:
     """A vague name, such as ID, counts only where no other column could hold the serial numbers."""
-    named = table.find("serial", *_SERIAL_NAMES)
+    named = table.find("serial", *SERIAL_NAMES)
     if named and ("serial" in table.given or not _only_numbers_units(named, slot)):
         return named
     free = [each for each in table.unassigned() if each is not slot and "port" not in each.words]
     unique = [each for each in free if 0 < len(set(cells := _serials_in(each))) == len(cells)]
     telling = [each for each in free if re.search(r"serial|barcode|(^|_)s_?n($|_)", each.key)]
-    vague = [each for name in _VAGUE_NAMES for each in free if each.key == name]
+    vague = [each for name in VAGUE_NAMES for each in free if each.key == name]
     real = [each for each in vague if not _only_numbers_units(each, slot)]
     if named:  # "Serial No." also heads a column that numbers the rows
         coded = [each for each in free if named.key != "serial" and _looks_coded(each)]
@@ -133,7 +133,7 @@ def _serial_column(table: Table, slot: Column) -> Column | None:
     return table.only("serial", [vague[0], *coded])
 
 
-def _as_typed(column: Column) -> list[str]:
+def as_typed(column: Column) -> list[str]:
     """Without the signs that keep a cell as text, or the .0 that pandas adds beside an empty cell."""
     if all(re.fullmatch(r"[1-9]\d*\.0", cell) for cell in _serials_in(column)):
         return [text.removesuffix(".0") for text in column.texts()]
@@ -152,10 +152,10 @@ def read_unit_list(
     path: FilePath, slots: Iterable[str], options: FileOptions | None = None
 ) -> tuple[dict[str, str], Reading]:
     """`check_units` for a file with the columns slot and serial, and how it was read."""
-    names = {"slot", "serial", *_SLOT_NAMES, *_SERIAL_NAMES, *_VAGUE_NAMES}
+    names = {"slot", "serial", *SLOT_NAMES, *SERIAL_NAMES, *VAGUE_NAMES}
     table = read_table(path, options, expects=names, limit_mb=LIMIT_MB)
     table.check_roles(["slot", "serial"])
-    if (slot_column := table.find("slot", *_SLOT_NAMES)) is None:
+    if (slot_column := table.find("slot", *SLOT_NAMES)) is None:
         raise table.missing("slot")
     if "slot" not in table.given:  # two lists side by side: Slot, and Slot.1
         table.only("slot", [each for each in table.unassigned() if each.words == slot_column.words])
@@ -165,7 +165,7 @@ def read_unit_list(
     slot_column.take("slot")
     serial_column.take("serial")
     loading, typed = _Loading(slots), slot_column.texts()
-    for slot, serial, line in zip(typed, _as_typed(serial_column), table.lines.tolist(), strict=True):
+    for slot, serial, line in zip(typed, as_typed(serial_column), table.lines.tolist(), strict=True):
         try:
             loading.put(slot, serial)
         except InputError as error:
