@@ -10,9 +10,11 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from os import PathLike
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from daq.amendments import Amendment
 from daq.api import arguments
+from daq.api.steering import Changes, amend, steer
 from daq.errors import InputError
 from daq.store import NoStore, Store, StoredRun, open_store
 from daq.store.pooling import life_data
@@ -113,6 +115,44 @@ class Run:
         for note in pool.notes():
             warnings.warn(note, stacklevel=2)
         return life_data(pool.lives)
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        """Oldest first, each with `who`, `time`, `reason` and its `changes`."""
+        with open_store(self._data) as store:
+            return store.amendments(self.id)
+
+    @property
+    def read_points(self) -> list[dict[str, Any]]:
+        """Each time that it could be opened: `title`, `on_test_h`, `units_in`, `failed`, `away_h`."""
+        with open_store(self._data) as store:
+            return list(store.long_record(self.id)["read_points"])
+
+    @property
+    def deviations(self) -> list[str]:
+        """Such as a read point that outlasted its `back_within`."""
+        with open_store(self._data) as store:
+            return list(store.long_record(self.id)["deviations"])
+
+    @property
+    def may_be_opened(self) -> bool:
+        """Whether it is running and waits at a read point, with its power off and the chamber cool."""
+        with open_store(self._data) as store:
+            run = store.run(self.id)
+            point = (store.snapshot(run.id, "run") or {}).get("read_point") or {}
+            return point.get("stage") == "open" and run.status == "running"
+
+    def open(self, *, by: str | None = None) -> None:
+        """Ask a running run for a read point. Keep the chamber shut until `may_be_opened`."""
+        steer(self._data, self.id, "open", by)
+
+    def carry_on(self, *, by: str | None = None) -> None:
+        """End a running run's read point or pause. InputError says what the check of the fixture found."""
+        steer(self._data, self.id, "continue", by)
+
+    def amend(self, reason: str, *, by: str | None = None, **changes: Unpack[Changes]) -> Amendment:
+        """As `stressrig amend`, running or not. If any part does not fit: InputError, and no change."""
+        return amend(self._data, self.id, reason, by, changes)
 
     def _newest(self, topic: str) -> dict[str, Any] | None:
         with open_store(self._data) as store:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from daq.cli.long_text import standing
 from daq.records import Conditions, Event, Json, Record, Snapshot
 from daq.store.wiring import output_text
 from daq.words import printable, span, stopwatch
@@ -29,8 +30,12 @@ def event_text(event: Event) -> str:
 
 class Board:
     def __init__(self, units: Mapping[str, str], failed_slots: set[str]) -> None:
+        """Of the units that are in their slots now."""
         self.snapshots: dict[str, Json] = {}
-        self.units, self.failed = units, failed_slots
+        self.units, self.failed = dict(units), failed_slots
+        self.removed: set[str] = set()  # slots that stand empty since
+        self.deviations: list[str] = []
+        self._status_at_s = 0.0
         self._seen = Conditions()
         self.elapsed_s = 0.0
 
@@ -41,8 +46,28 @@ class Board:
                 self._seen = seen
             case Snapshot(topic, data):
                 self.snapshots[topic] = data
-            case Event(kind="unit-failed", data=data):
+                self._status_at_s = record.elapsed_s if topic == "run" else self._status_at_s
+            case Event(kind="unit-failed", data=data) if self.units.get(data["slot"]) == data["serial"]:
                 self.failed.add(data["slot"])
+            case Event(kind="deviation", message=message):
+                self.deviations.append(message)
+            case Event(kind="amendment", data=data):
+                for change in data["changes"]:
+                    self._follow(change)
+
+    def _follow(self, change: Json) -> None:
+        kind, slot = change["kind"], change.get("slot", "")
+        if kind == "remove":
+            self.removed.add(slot)
+        elif kind == "add":
+            self.removed.discard(slot)
+            self.failed.discard(slot)
+        if kind == "add" or (kind == "rename" and self.units.get(slot) == change["was"]):
+            self.units[slot] = change["serial"]
+
+    def read_point(self) -> str:
+        point = self.snapshots.get("run", {}).get("read_point")
+        return printable(standing(point, self.elapsed_s - self._status_at_s)) if point else ""
 
     def conditions(self) -> str:
         seen, forms = self._seen, dict(_READINGS)
@@ -60,7 +85,7 @@ class Board:
     def cut_off(self) -> dict[str, str]:
         """Why, by slot."""
         off = self.snapshots.get("run", {}).get("slots_off", {})
-        return {slot: why for slot, why in off.items() if slot in self.units}
+        return {slot: why for slot, why in off.items() if slot in self.units and slot not in self.removed}
 
     def progress_line(self) -> str:
         run, hours = self.snapshots["run"], self.snapshots.get("exposure", {}).get("equivalent_hours", {})
@@ -68,4 +93,5 @@ class Board:
         failed = f"; {run['units']['fail']} of {run['units']['total']} failed" if self.units else ""
         now = "; ".join(filter(None, (self.conditions(), self.outputs())))
         cut = f", {len(off)} cut off" if (off := self.cut_off()) else ""
-        return f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}"
+        line = f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}"
+        return "; ".join(filter(None, (line, self.read_point())))

@@ -26,6 +26,7 @@ def switch(flag: str, text: str) -> Any:
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="An id, its start, or last.")]
 JsonFlag = Annotated[bool, switch("--json", "Print one JSON value and nothing else.")]
+ByOption = Annotated[str | None, takes("NAME", "Who does it, for the record. Default: your login name.")]
 _DATA = "Folder of stored runs or, to read only, a central database's URL. Default: your data folder."
 DataOption = Annotated[str | None, takes("DIR", _DATA, "--data", envvar="STRESSRIG_DATA")]
 

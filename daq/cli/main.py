@@ -23,17 +23,18 @@ if TYPE_CHECKING:
 
 # Under their headings, in the order of the help.
 _HELP = {
-    "Run a test": "demo profiles plan check run pause continue abort resume safe sim",
+    "Run a test": "demo profiles plan check run pause continue amend abort resume safe sim",
     "Stored results": "runs report export annotate",
-    "Station": "serve backup sync",
+    "Station": "serve users backup sync",
     "Analysis": "fit exposure propose design",
 }
+_STEERING = {"pause": "pause", "continue": "carry_on", "abort": "abort"}
 _HEADINGS = {name: heading for heading, names in _HELP.items() for name in names.split()}
 
 
 def _load(name: str) -> Any:
-    if name in ("pause", "continue", "abort"):
-        return importlib.import_module("daq.cli.commands.control").steering(name)
+    if name in _STEERING:
+        return getattr(importlib.import_module("daq.cli.commands.control"), _STEERING[name])
     return getattr(importlib.import_module(f"daq.cli.commands.{name}"), name)
 
 

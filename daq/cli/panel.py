@@ -9,7 +9,7 @@ from rich.text import Text
 
 from daq.cli.board import Board, event_text, stamp
 from daq.records import Event, Json, Record
-from daq.words import field_time, printable, span
+from daq.words import counted, field_time, printable, span
 
 _MOST_UNITS = 48
 _STYLES = {"warning": "yellow", "alarm": "bold red", "info": ""}
@@ -32,6 +32,11 @@ def panel(board: Board) -> RenderableType:
     name = f" ({run['step_name']})" if run["step_name"] else ""
     cycle = f", cycle {run['cycle']}" if run["cycle"] else ""
     rows.add_row("Step", Text(f"{run['step']} of {run['steps']}{name}{cycle}: {run['phase']}"))
+    if point := run.get("read_point"):
+        rows.add_row(
+            "Read point",
+            Text(board.read_point(), "bold green" if point["stage"] == "open" else "bold yellow"),
+        )
     rows.add_row("Time", f"{span(board.elapsed_s)} gone, {span(run['time_left_s'])} left")
     rows.add_row("Now", board.conditions())
     if outputs := board.outputs():
@@ -46,6 +51,10 @@ def panel(board: Board) -> RenderableType:
         rows.add_row("Stop rule", Text(run["stop"]["note"]))
     if board.units:
         rows.add_row("Units", _unit_states(board, run["units"]))
+    if run.get("amendments"):
+        rows.add_row("Amended", counted(run["amendments"], "time"))
+    for deviation in board.deviations:
+        rows.add_row("Deviation", Text(printable(deviation), "bold red"))
     for hold in run["holds"]:
         rows.add_row("Hold", Text(printable(hold), "bold red"))
     bar = ProgressBar(total=board.elapsed_s + run["time_left_s"] or 1, completed=board.elapsed_s)
@@ -63,9 +72,14 @@ def _unit_states(board: Board, counts: Json) -> Text:
     text = Text(f"{counts['fail']} of {counts['total']} failed")
     if off := board.cut_off():
         text.append(f", {len(off)} cut off")
+    if board.removed:
+        text.append(f", {counted(len(board.removed), 'slot')} emptied")
     if len(board.units) <= _MOST_UNITS:
         text.append("\n")
         for slot in board.units:
+            if slot in board.removed:
+                text.append(f"{slot}:removed ", "dim")
+                continue
             failed = slot in board.failed
             word, style = (
                 ("FAIL", "bold red") if failed else ("off", "dim") if slot in off else ("ok", "green")

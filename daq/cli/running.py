@@ -1,7 +1,6 @@
 """Takes a prepared run from the command line to its exit status. `run` and `resume` share it."""
 
 import contextlib
-import getpass
 import os
 import sys
 from collections.abc import Awaitable, Callable, Mapping
@@ -11,6 +10,7 @@ from daq.cli.interrupts import interrupts
 from daq.cli.verdicts import result_text
 from daq.cli.watch import Watcher
 from daq.launch.solo import Solo
+from daq.launch.steering import user_name
 from daq.logs import logging_aside
 from daq.result import Result
 from daq.runner.run import Run
@@ -22,13 +22,6 @@ _STATUS = {"passed": Exit.PASSED, "failed": Exit.UNIT_FAILED}
 
 def is_attended(as_json: bool) -> bool:
     return bool(sys.stdin and sys.stdin.isatty()) and (sys.stderr if as_json else sys.stdout).isatty()
-
-
-def user_name() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):
-        return "the operator"
 
 
 def carry_out(solo: Solo, store: Store, as_json: bool, about_inputs: Mapping[str, object] = {}) -> Exit:

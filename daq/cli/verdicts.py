@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from daq.amendments import BENCH
 from daq.attempts import Past
+from daq.cli.long_text import record_lines
 from daq.control.limit_search import spell
 from daq.control.stop_rules import COUNTING_RULES
 from daq.records import Json, UnitResult
@@ -14,7 +16,7 @@ _MOST_UNITS = 40
 
 def _unit_lines(unit: UnitResult, past: Past | None, width: int, verdict_width: int) -> Iterator[str]:
     words = unit.reason
-    if failure := unit.failure:
+    if (failure := unit.failure) and failure.group != BENCH:
         seen = failure.conditions
         # With a sensor on each unit, `product_c` is the coldest's, which may be another's.
         is_own = seen.product_c is not None and seen.product_high_c is None
@@ -62,12 +64,13 @@ def _lines(result: Result) -> Iterator[str]:
     )
     for unit in shown:
         widths = max(len(u.serial) for u in shown), max(len(u.verdict) for u in shown)
-        yield from _unit_lines(unit, result.pasts.get(unit.slot), *widths)
+        yield from _unit_lines(unit, result.pasts.get(unit.key), *widths)
     if len(shown) < len(units):
         yield f"  and {len(units) - len(shown)} more: stressrig runs {result.run}"
     if retests := [past for past in result.pasts.values() if past.is_retest]:
         had_failed = sum(any(one.failed for one in past.earlier) for past in retests)
         yield f"Retests: {len(retests)} of {counted(len(units), 'unit')}; {had_failed} had failed before."
+    yield from record_lines(result.summary)
     if result.equivalent_hours:
         yield "Equivalent field time, by each model under the profile's use conditions (not a service life):"
     for name, hours in result.equivalent_hours.items():

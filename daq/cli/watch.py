@@ -29,8 +29,11 @@ class Watcher:
     def __init__(self, run: Run, stream: TextIO, who: str) -> None:
         self._run, self._stream, self._who = run, stream, who
         self._loop = asyncio.get_running_loop()
-        failed = {unit.slot for unit in run.progress.judge.results(False) if unit.failure}
-        self._board = Board(run.writer.header.units, failed)
+        newest = {unit.slot: unit for unit in run.progress.judge.results(False)}
+        serials = {slot: unit.serial for slot, unit in newest.items()}
+        self._board = Board(serials, {slot for slot, unit in newest.items() if unit.failure})
+        self._board.removed = newest.keys() - run.progress.units.keys()
+        self._board.deviations = list(run.tally.deviations)
         self._records: queue.SimpleQueue[list[Record] | None] = queue.SimpleQueue()
         self._line_every_s = min(max(run.stepper.schedule.duration_s / _PROGRESS_LINES, 10.0), 4 * 3600)
         self._line_due_s = self._line_every_s

@@ -21,6 +21,7 @@ KEPT: Mapping[str, Mapping[str, Any]] = {
         "simulated": bool,
         "units": dict.fromkeys(("total", "pass", "fail", "incomplete"), _NUMBER),
         "prompt": {"text": str},
+        "read_point": {"stage": str},
     },
     "conditions": {
         "run": str,

@@ -16,11 +16,16 @@ class LiveRun:
         self.run = run
         self.id = run.writer.run_id
         self._alarms: list[Json] = []
+        self._findings: str | None = None  # of the check that keeps it at its read point
         run.writer.subscribe(self._take)
 
     def _take(self, records: list[Record]) -> None:
         for record in records:
-            if isinstance(event := record.body, Event) and event.level == "alarm":
+            if not isinstance(event := record.body, Event):
+                continue
+            if event.kind in ("fixture-check", "continue"):
+                self._findings = event.message if event.kind == "fixture-check" else None
+            elif event.level == "alarm":
                 alarm = {"seq": record.seq, "time": iso(record.time), "message": event.message}
                 self._alarms = [*self._alarms, alarm][-_MOST_ALARMS:]
 
@@ -56,6 +61,7 @@ class LiveRun:
             **run.status(),
             "paused_by": run.paused_by,
             "conditions": asdict(run.seen),
+            "findings": self._findings,
             "alarms": self._alarms,
             "stale": self.is_stale,
         }

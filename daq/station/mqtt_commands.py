@@ -22,7 +22,7 @@ _FRESH_S = 30.0
 
 
 class Command(Act):
-    action: Literal["pause", "continue", "skip", "abort", "acknowledge", "note"]
+    action: Literal["pause", "open", "continue", "skip", "abort", "acknowledge", "note"]
     run: Text
     time_ms: int
     text: str = Field("", max_length=MAX_TEXT)
@@ -91,8 +91,10 @@ class Commands:
             await station.acknowledge(who)
         elif command.action == "note":
             await station.note(command.run, who, command.text)
+        elif command.action == "continue":
+            await station.carry_on(command.run, who)
         else:
             live = station.steer(command.run)
             run = live.run
-            actions = {"pause": run.pause, "continue": run.carry_on, "skip": run.skip, "abort": run.abort}
+            actions = {"pause": run.pause, "open": run.open, "skip": run.skip, "abort": run.abort}
             actions[command.action](who)

@@ -17,7 +17,9 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 class Act(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    who: Name = Field(description="The person or program acting, for the record.")
+    who: Name = Field(
+        description="The person or program acting. A named user's token puts its own name here."
+    )
 
     @model_validator(mode="before")
     @classmethod

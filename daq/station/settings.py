@@ -16,6 +16,8 @@ class Settings:
     host: str = "127.0.0.1"
     port: int = 0
     allowed_hosts: tuple[str, ...] = ()
+    tls_cert: Path | None = None
+    tls_key: Path | None = None  # None: it is in the certificate's file
     broker: Broker | None = None
     takes_commands: bool = False  # over MQTT
     central: str | None = field(default=None, repr=False)  # it may hold a password
@@ -32,6 +34,8 @@ class Settings:
             raise InputError("--station must be one line of 1 to 120 characters")
         if not self.host:
             raise InputError("--host is empty; give an address, such as 127.0.0.1")
+        if self.tls_key and not self.tls_cert:
+            raise InputError("--tls-key goes with its certificate: add --tls-cert FILE")
         if self.takes_commands and not self.broker:
             raise InputError("--mqtt-commands needs a broker: add --mqtt URL")
         if self.profiles and not self.profiles.is_dir():

@@ -7,12 +7,14 @@ import logging
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from daq.amendments import Amendment
 from daq.errors import InputError, InstrumentError, StationError
-from daq.launch import REFUSALS, Follower, launch
+from daq.launch import REFUSALS, Follower, launch, steering
 from daq.notify import Notifier
 from daq.profile.rig import Rig
 from daq.records import Json
 from daq.result import Ending, Result, not_safe
+from daq.runner.amending.request import Request
 from daq.runner.job import Job, prepare_resume
 from daq.runner.run import Run
 from daq.runner.safety.rescue import InUse, make_rig_safe
@@ -146,7 +148,23 @@ class Station:
         else:
             await asyncio.to_thread(self.store.add_note, run_id, text, who=who)
 
-    async def resume(self, run_id: str, who: str) -> None:
+    async def carry_on(self, run_id: str, who: str) -> None:
+        """Also at a read point whose run was cut off, and has not been resumed."""
+        if self.live is None:
+            waiting = await asyncio.to_thread(steering.left_open, self.store, self.newest_id(run_id))
+            if waiting:
+                return await self.resume(run_id, who, goes_on=True)
+        return self.steer(run_id).run.carry_on(who)
+
+    async def amend(self, run_id: str, request: Request) -> Amendment:
+        """Any run in the data folder, whichever process has it."""
+        run = await asyncio.to_thread(self.store.run, self.newest_id(run_id))
+        rig = self.settings.rig if run.station == self.name else None
+        if (live := self.live) and live.id == run.id:
+            return await live.run.amend(await asyncio.to_thread(steering.with_rig_file, request, run, rig))
+        return await asyncio.to_thread(steering.amend, self.store, run.id, request, rig)
+
+    async def resume(self, run_id: str, who: str, *, goes_on: bool = False) -> None:
         self._require_orders()
         async with self._deciding:
             if not self.states.any_of(Work.IDLE, Work.ELSEWHERE):
@@ -154,7 +172,7 @@ class Station:
             await self._look()
             job = await self._resumption(chosen_to_resume(run_id, self.last), by_hand=True)
             self.states.fire(Event.ORDER_RESUME)
-            self._ordered_resume = job, who
+            self._ordered_resume = replace(job, continued_by=who if goes_on else None), who
         self._news.set()
 
     def stop(self, ending: Ending) -> None:
@@ -345,7 +363,14 @@ class Station:
             self.live = None
 
     def _begin(self, run: Run, resumed_by: str | None) -> None:
-        self._chamber = replace(self._chamber, load=Fact(_now(), fingerprint(run.writer.header.units)))
+        def note_units() -> None:
+            self._chamber = replace(self._chamber, load=Fact(_now(), fingerprint(run.progress.units)))
+
+        async def follow_amendment() -> None:
+            note_units()
+
+        note_units()
+        run.after_amending.append(follow_amendment)
         if resumed_by:
             run.note(resumed_by, "resumed the run", "resume")
         self.states.fire(Event.BEGIN_RUN)

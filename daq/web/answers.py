@@ -21,8 +21,18 @@ from daq.station.floor import KEPT
 from daq.station.queue import Entry, Hold
 from daq.station.requests import Wish
 from daq.station.states import SHOWN
+from daq.station.users import Level
 from daq.store.codec import CONDITION_COLUMNS
 from daq.store.results import Annotation, Note, Status
+from daq.web.long_answers import (
+    Amendment,
+    LimitChange,
+    PastReadPoint,
+    PlannedReadPoint,
+    ReadPoint,
+    UnitChange,
+)
+from daq.web.rack_answers import Own, WiredOutput
 
 Model = type[BaseModel]
 Number = float | None  # null: no valid reading, or not finite
@@ -73,14 +83,6 @@ class StopRule(BaseModel):
     to_go_s: Number
 
 
-class ReadPoint(BaseModel):
-    title: str
-    planned: bool
-    stage: Literal["due", "unbias", "cooling", "open", "checking", "returning"]
-    away_s: float
-    back_in_s: Number
-
-
 class ByHand(BaseModel):
     waiting: bool = Field(description="For the next step.")
     left_alone_s: float
@@ -124,6 +126,7 @@ class LiveRun(Progress):
     elapsed_s: float
     paused_by: str | None
     conditions: Conditions
+    findings: str | None = Field(description="Why the check of the fixture keeps it at its read point.")
     alarms: list[Alarm]
     stale: bool
 
@@ -145,7 +148,13 @@ class BrokerLink(Link):
     connected: bool
 
 
+class User(BaseModel):
+    name: str
+    may: Level
+
+
 class Station(BaseModel):
+    user: User | None = Field(description="Whose token the request had, if a named user's.")
     station: str
     state: str = Field(json_schema_extra={"enum": [*dict.fromkeys(SHOWN.values())]})
     simulated: bool
@@ -201,6 +210,7 @@ class Leg(BaseModel):
 
 
 class Preview(ByModel):
+    read_points: list[PlannedReadPoint]
     profile: str
     description: str | None
     steps: int
@@ -237,6 +247,7 @@ class Hazard(BaseModel):
 @_plus(_keys(Result, "units", "pasts"))
 class Summary(ByModel):
     hazard: Hazard | None
+    as_run: Json | None = Field(None, description="Its first outcome, where the bench has overturned that.")
 
 
 class Run(BaseModel):
@@ -255,14 +266,10 @@ class Run(BaseModel):
     verdicts: Counts
 
 
-class WiredOutput(BaseModel):
-    kind: Literal["supply", "load", "relays"]
-    slots: list[str] = Field(description="Empty: all.")
-    channels: list[int]
-    switches: list[str]
-
-
 class RunDetail(Run):
+    read_points: list[PastReadPoint]
+    deviations: list[str]
+    amendments: list[Amendment]
     is_rack: bool
     outputs: dict[str, WiredOutput]
     seq: int
@@ -290,20 +297,6 @@ class ConditionSeries(BaseModel):
     thinned: bool
 
 
-class OutputHistory(BaseModel):
-    name: str
-    kind: Literal["supply", "load"]
-    voltage_v: Column
-    current_a: Column
-
-
-class OutputSeries(BaseModel):
-    elapsed_s: Column
-    thinned: bool
-    product_high_c: Column
-    outputs: list[OutputHistory]
-
-
 @_plus(dict.fromkeys(("at_h", "hazard_per_h", "lower_per_h", "upper_per_h", "slope_per_h2"), Column))
 class HazardSeries(BaseModel):
     fitted: list[bool]
@@ -325,25 +318,12 @@ class Reading(BaseModel):
     judged: bool
 
 
-class SlotOutput(BaseModel):
-    name: str
-    kind: Literal["supply", "load"]
-    shared: bool
-    on: bool = Field(description="Of the output as a whole: see `cut_off`.")
-    voltage_v: Number
-    current_a: Number = Field(description="Null where the output is shared.")
-
-
-class Own(BaseModel):
-    """One slot of a rack, at the newest record."""
-
-    cut_off: str | None = Field(description="Why, if it is.")
-    temperature_c: Number
-    outputs: list[SlotOutput]
-
-
 class Slot(BaseModel):
     own: Own | None = None
+    key: str = Field(description="Its slot, or like `7#2` for the second unit there.")
+    added: bool
+    removed: bool
+    former_serials: list[str]
     slot: str
     serial: str
     verdict: Verdict
@@ -375,6 +355,7 @@ class Sighting(Run):
 
 
 class ChannelHistory(BaseModel):
+    limit_changes: list[LimitChange]
     group: str
     channel: str
     unit: str
@@ -388,6 +369,9 @@ class ChannelHistory(BaseModel):
 
 
 class UnitDetail(Unit):
+    key: str
+    former_serials: list[str]
+    amendments: list[UnitChange]
     own: Own | None = None
     own_failure_conditions: Conditions | None = None
     later_runs: list[OtherRun]

@@ -12,13 +12,16 @@ import daq
 from daq.errors import InputError, StationError
 from daq.store.codec import strict_json
 from daq.web.access import Gate
+from daq.web.amending_routes import amending, checking
 from daq.web.answers import Refusal
-from daq.web.control_routes import acting, ordering, watching
+from daq.web.control_routes import acting, entering, ordering, public, watching
+from daq.web.levels import level_of
 from daq.web.page_files import PageFiles
 from daq.web.result_routes import results
 from daq.web.served import Encoded, Served
 
-_ROUTERS = (watching, ordering, acting, results)
+_ROUTERS = (public, watching, entering, ordering, acting, checking, amending, results)
+ROUTES = [route for router in _ROUTERS for route in router.routes if isinstance(route, routing.APIRoute)]
 _REFUSED = {
     "description": "Refused, and nothing was changed.",
     "content": {"application/json": {"schema": Refusal.model_json_schema()}},  # also where the answer is HTML
@@ -43,8 +46,7 @@ async def _warm_up(app: FastAPI) -> None:
     app.openapi()
     # FastAPI reads an endpoint's source at its first request, and has no public way to do so sooner.
     read_source = getattr(routing, "_extract_endpoint_context", lambda _: None)
-    routes = (route for router in _ROUTERS for route in router.routes if isinstance(route, routing.APIRoute))
-    for route in routes:
+    for route in ROUTES:
         read_source(route.endpoint)
     # What a download needs is imported at the first one.
     scope = {"type": "http", "method": "GET", "headers": []}
@@ -55,7 +57,7 @@ async def build_app(served: Served) -> ASGIApp:
     app = FastAPI(
         title="stressrig",
         version=daq.__version__,
-        description="One station. What changes anything needs the token; beyond loopback, reading does too.",
+        description="One station. What changes anything needs a token; beyond loopback, reading does too.",
         openapi_url="/openapi.json",
         docs_url=None,  # these two would load from a CDN
         redoc_url=None,
@@ -63,6 +65,8 @@ async def build_app(served: Served) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.served = served
+    for route in ROUTES:
+        route.openapi_extra = {"x-level": level_of(route)}
     for router in _ROUTERS:
         app.include_router(router)
     files = PageFiles()

@@ -1,19 +1,21 @@
 """The station as it is now, and all that changes it."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 
-from fastapi import APIRouter, Depends, HTTPException, Response
-from fastapi.security import HTTPBearer
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
 import daq
 from daq.errors import InputError
+from daq.records import Json
 from daq.station.requests import Act
+from daq.station.users import Level, reading_key
 from daq.store.codec import iso, strict_json
 from daq.web import answers, views
-from daq.web.bodies import Annotation, Answer, NewOrder, Note, Repaired, Skip
-from daq.web.served import Encoded, Here, RunId
+from daq.web.access import bearer_of
+from daq.web.bodies import Answer, NewOrder, Note, Skip
+from daq.web.levels import router
+from daq.web.served import Encoded, Here
 
 
 async def _as_conflict() -> AsyncIterator[None]:
@@ -23,19 +25,19 @@ async def _as_conflict() -> AsyncIterator[None]:
         raise HTTPException(409, str(error)) from None
 
 
-# The gate checks the token. This only says so in the OpenAPI document.
-_TOKEN = Depends(HTTPBearer(auto_error=False, scheme_name="token"))
-watching = APIRouter(tags=["Station"])
-ordering = APIRouter(prefix="/api", tags=["Act"], dependencies=[_TOKEN])
-acting = APIRouter(
-    prefix="/api",
-    tags=["Act"],
-    dependencies=[_TOKEN, Depends(_as_conflict)],
-    responses={409: {"model": answers.Refusal, "description": "Not possible now. Nothing was changed."}},
-)
+def may_conflict(level: Level) -> APIRouter:
+    conflict = {"model": answers.Refusal, "description": "Not possible now. Nothing was changed."}
+    return router(level, "Act", Depends(_as_conflict), responses={409: conflict})
 
 
-@watching.get("/healthz", response_model=answers.Health, responses={503: {"model": answers.Health}})
+public = router("anyone", "Station", prefix="")
+watching = router("watch", "Station", prefix="")
+entering = router("watch", "Act")
+ordering = router("operate", "Act")
+acting = may_conflict("operate")
+
+
+@public.get("/healthz", response_model=answers.Health, responses={503: {"model": answers.Health}})
 async def health(served: Here) -> Response:
     """200 while the service and its control loop are alive, else 503. Needs no token."""
     status, code = ("ok", 200) if served.station.is_well else ("stalled", 503)
@@ -43,7 +45,7 @@ async def health(served: Here) -> Response:
 
 
 @watching.get("/api/station", response_model=answers.Station)
-async def station(served: Here) -> Response:
+async def station(served: Here, request: Request) -> Response:
     """The station's state, the run under way with its conditions and alarms, and the queue."""
     publisher, syncer = served.service.publisher, served.service.syncer
     links = {
@@ -51,7 +53,8 @@ async def station(served: Here) -> Response:
         "sync": syncer and {"problem": syncer.problem},
     }
     now = datetime.now(UTC)
-    about = {"time": iso(now), "zone": now.astimezone().tzname(), "software": daq.__version__}
+    about: Json = {"time": iso(now), "zone": now.astimezone().tzname(), "software": daq.__version__}
+    about["user"] = request.state.caller.to_json()
     return Encoded(strict_json(served.station.to_json() | links | about))
 
 
@@ -79,13 +82,13 @@ async def profile(name: str, served: Here) -> Response:
     return Encoded(await served.reader.json(views.profile, served.station.library, name))
 
 
-@ordering.post("/login", status_code=204)
-async def login(served: Here, response: Response) -> None:
+@entering.post("/login", status_code=204)
+async def login(served: Here, request: Request, response: Response) -> None:
     """Checks the token, and sets a cookie with which a browser may read but not act."""
     access = served.access
     if access.is_exposed:
-        year_s = 365 * 86400
-        response.set_cookie(access.cookie, access.reading_key, year_s, httponly=True, samesite="strict")
+        year_s, key, is_secure = 365 * 86400, reading_key(bearer_of(request)), request.url.scheme == "https"
+        response.set_cookie(access.cookie, key, year_s, secure=is_secure, httponly=True, samesite="strict")
 
 
 @ordering.post("/queue", status_code=201, response_model=answers.Order)
@@ -119,10 +122,16 @@ async def pause(run: str, body: Act, served: Here) -> None:
     served.station.steer(run).run.pause(body.who)
 
 
+@acting.post("/runs/{run}/open", status_code=204)
+async def open_chamber(run: str, body: Act, served: Here) -> None:
+    """Asks for a read point. The chamber may be opened once `live.read_point.stage` is `open`."""
+    served.station.steer(run).run.open(body.who)
+
+
 @acting.post("/runs/{run}/continue", status_code=204)
 async def carry_on(run: str, body: Act, served: Here) -> None:
-    """Ends a pause."""
-    served.station.steer(run).run.carry_on(body.who)
+    """Ends a pause or a read point. If the fixture fails its check, `live.findings` says why."""
+    await served.station.carry_on(run, body.who)
 
 
 @acting.post("/runs/{run}/skip", status_code=204)
@@ -153,17 +162,3 @@ async def resume(run: str, body: Act, served: Here) -> None:
 async def note(run: str, body: Note, served: Here) -> None:
     """Adds a note to a run, under way or over."""
     await served.station.note(run, body.who, body.text)
-
-
-@acting.post("/runs/{run}/annotations", status_code=204)
-async def annotate(run: str, body: Annotation, served: Here) -> None:
-    """Gives a failure its mechanism, or excludes it with a reason. Readings and verdicts stay."""
-    station, findings = served.station, body.model_dump(exclude={"unit"})
-    await asyncio.to_thread(station.store.annotate, station.newest_id(run), [body.unit], **findings)
-
-
-@acting.post("/runs/{run}/repairs", status_code=204)
-async def repair(run_id: RunId, body: Repaired, served: Here) -> None:
-    """Says that a unit which failed in this run was mended: its next run begins a new life."""
-    said = body.model_dump(exclude={"unit"})
-    await asyncio.to_thread(served.station.store.mark_repaired, run_id, [body.unit], **said)

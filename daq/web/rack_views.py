@@ -1,5 +1,6 @@
 """What the API says of a rack's slots. It runs in a side process."""
 
+from daq.amendments import seated
 from daq.records import Conditions, Json
 from daq.store import Store, StoredRun
 from daq.store.slots import temperatures
@@ -30,5 +31,5 @@ def slots_now(store: Store, run: StoredRun) -> dict[str, Json]:
                 for one in wiring.outputs_at(seen, slot)
             ],
         }
-        for slot in run.header.units
+        for slot in seated(store.roster(run.id))
     }

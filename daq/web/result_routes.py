@@ -6,12 +6,13 @@ import tempfile
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import Depends, Query, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from starlette.background import BackgroundTask
 
 from daq.store.catalog import Choice
-from daq.web import answers, views
+from daq.web import answers, long_answers, long_views, rack_answers, views
+from daq.web.levels import router
 from daq.web.served import Encoded, Here, RunId
 
 _REPORT_POLICY = {
@@ -24,7 +25,7 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The newest so many.")]
 Elapsed = Annotated[float | None, Query(ge=0, le=1e10, description="Seconds into the run.")]
 Words = Annotated[str, Query(min_length=1, max_length=200)]
 
-results = APIRouter(prefix="/api", tags=["Results"])
+results = router("watch", "Results")
 
 
 class _Zip(FileResponse):
@@ -76,7 +77,7 @@ async def conditions(
     return Encoded(await served.reader.json(views.conditions, run_id, points, start_s, end_s))
 
 
-@results.get("/runs/{run}/outputs", response_model=answers.OutputSeries)
+@results.get("/runs/{run}/outputs", response_model=rack_answers.OutputSeries)
 async def outputs(
     run_id: RunId, served: Here, points: Points = 2000, start_s: Elapsed = None, end_s: Elapsed = None
 ) -> Response:
@@ -98,6 +99,18 @@ async def events(
     return Encoded(await served.reader.json(views.events, run_id, after_seq, limit))
 
 
+@results.get("/runs/{run}/amendments", response_model=list[long_answers.Amendment])
+async def amendments(run_id: RunId, served: Here) -> Response:
+    """Oldest first, each with who, when, why and its changes in full."""
+    return Encoded(await served.reader.json(long_views.amendments, run_id))
+
+
+@results.get("/runs/{run}/amendable", response_model=long_answers.Amendable)
+async def amendable(run_id: RunId, served: Here) -> Response:
+    """The run's empty slots, its instruments, and its limits as they now are."""
+    return Encoded(await served.reader.json(long_views.amendable, run_id))
+
+
 @results.get("/runs/{run}/units", response_model=list[answers.Slot])
 async def units(run_id: RunId, served: Here) -> Response:
     """Every unit's verdict and newest reading. None is a pass before the run has ended."""
@@ -106,7 +119,7 @@ async def units(run_id: RunId, served: Here) -> Response:
 
 @results.get("/runs/{run}/unit", response_model=answers.UnitDetail)
 async def unit(run_id: RunId, served: Here, slot: Words, points: Points = 2000) -> Response:
-    """One unit's verdict, its clocks, its failure, its other runs, and the history of its channels."""
+    """One unit's verdict, clocks, failure, other runs and own readings. `slot` is its `key`."""
     return Encoded(await served.reader.json(views.unit, run_id, slot, points))
 
 

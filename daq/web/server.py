@@ -5,6 +5,7 @@ import contextlib
 import gc
 import os
 import socket
+import ssl
 from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
@@ -12,11 +13,13 @@ import uvicorn
 from daq.errors import InputError
 from daq.station.service import Service
 from daq.station.settings import Settings
+from daq.station.users import Users
 from daq.store import Store
 from daq.web.access import Access
 from daq.web.app import build_app
 from daq.web.served import Served
 from daq.web.side_process import SideProcess
+from daq.web.tls import tls_context
 
 
 class _Server(uvicorn.Server):
@@ -39,13 +42,15 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _url(host: str, listener: socket.socket) -> str:
+def _url(scheme: str, host: str, listener: socket.socket) -> str:
     name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    return f"http://{name}:{listener.getsockname()[1]}"
+    return f"{scheme}://{name}:{listener.getsockname()[1]}"
 
 
 @contextlib.asynccontextmanager
-async def _answering(served: Served, listener: socket.socket) -> AsyncIterator[None]:
+async def _answering(
+    served: Served, listener: socket.socket, tls: ssl.SSLContext | None
+) -> AsyncIterator[None]:
     config = uvicorn.Config(
         await build_app(served),
         ws="none",
@@ -58,6 +63,8 @@ async def _answering(served: Served, listener: socket.socket) -> AsyncIterator[N
         limit_concurrency=500,  # open files must be left for the store and the instruments
         timeout_graceful_shutdown=2,
     )
+    config.load()
+    config.ssl = tls
     server = _Server(config)
     serving = asyncio.create_task(server.serve([listener]))
     try:
@@ -73,14 +80,16 @@ async def _answering(served: Served, listener: socket.socket) -> AsyncIterator[N
 @contextlib.asynccontextmanager
 async def open_server(settings: Settings, store: Store) -> AsyncIterator[Served]:
     """The page answers. No instrument is touched before `station.work` or `station.carry_out`."""
+    tls = tls_context(settings.tls_cert, settings.tls_key) if settings.tls_cert else None
     service, data = Service(settings, store), store.own_folder()
     async with contextlib.AsyncExitStack() as stack:
         await stack.enter_async_context(service.reserved())
         listener = stack.enter_context(_listen(settings.host, settings.port))
         await stack.enter_async_context(service.started())
         processes = SideProcess(data, niceness=3), SideProcess(data, niceness=7)
-        served = Served(service, _url(settings.host, listener), Access(service.token, settings), *processes)
-        await stack.enter_async_context(_answering(served, listener))
+        url = _url("https" if tls else "http", settings.host, listener)
+        served = Served(service, url, Access(service.token, settings, Users(data)), *processes)
+        await stack.enter_async_context(_answering(served, listener, tls))
         # A full collection over everything that was imported would stall a control tick.
         gc.freeze()
         stack.callback(gc.unfreeze)

@@ -3,12 +3,14 @@
 import functools
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.amendments import Seat, roster
 from daq.control.limit_search import spell
 from daq.errors import InputError
 from daq.profile.profile import ProfileSpec
@@ -21,6 +23,7 @@ from daq.store.codec import CONDITION_COLUMNS, iso, quality_names
 from daq.store.export import export_run
 from daq.store.slots import with_own_conditions
 from daq.store.wiring import Wiring
+from daq.web.long_views import about_unit, limit_changes
 from daq.web.rack_views import slots_now
 from drivers.settings.source import Source
 
@@ -69,7 +72,11 @@ def run(store: Store, run_id: str) -> Json:
             latest["conditions"] = body
         elif body.topic in latest:
             latest[body.topic] = body.data
+    history = store.long_record(found.id)
+    for one in history["amendments"]:  # this is asked for every second, and a table of results may be long
+        one["changes"] = [{key: change[key] for key in ("kind", "text")} for change in one["changes"]]
     return found.to_json() | {
+        **history,
         "seq": found.last_seq,
         "updated": iso(found.updated),
         "progress": store.snapshot(found.id, "run"),
@@ -123,15 +130,19 @@ def events(store: Store, run_id: str, after_seq: int, limit: int) -> list[Json]:
     ]
 
 
-def _newest_readings(store: Store, run_id: str, header: RunHeader) -> dict[str | None, Json]:
-    """For each slot its first channel, unless another is flagged."""
+def _newest_readings(
+    store: Store, run_id: str, header: RunHeader, seats: Sequence[Seat]
+) -> dict[str | None, Json]:
+    """For each slot its first channel, unless another is flagged. None is of the unit before."""
     readings: dict[str | None, Json] = {}
-    sensors = Wiring(header).sensors
+    sensors, since = Wiring(header).sensors, {seat.slot: seat.after_seq or 0 for seat in seats}
     for group in header.groups:
         record = store.latest_scan(run_id, group.name)
         if record and isinstance(scan := record.body, Scan):
             rows = zip(group.channels, _numbers(scan.values), quality_names(scan.quality), strict=True)
             for channel, value, quality in rows:
+                if record.seq <= since.get(channel.slot or "", 0):
+                    continue
                 if channel.slot not in readings or (value is None and (scan.judged or group is not sensors)):
                     reading = {"value": value, "unit": group.unit, "quality": quality, "judged": scan.judged}
                     readings[channel.slot] = reading
@@ -139,27 +150,33 @@ def _newest_readings(store: Store, run_id: str, header: RunHeader) -> dict[str |
 
 
 @functools.lru_cache(maxsize=8)
-def _retested_slots(store: Store, run_id: str, has_records: bool) -> frozenset[str]:
-    """Asked for every few seconds, and settled once the run has stored its first records."""
+def _retested_slots(store: Store, run_id: str, has_records: bool, amended: int) -> frozenset[str]:
+    """Asked for every few seconds. Only its first records and its amendments change it."""
     return frozenset(slot for slot, past in store.pasts(run_id).items() if past.is_retest)
 
 
 def units(store: Store, run_id: str) -> list[Json]:
     found = store.run(run_id)
-    readings = _newest_readings(store, found.id, found.header)
-    retested = _retested_slots(store, found.id, found.last_seq > 0)
+    results, made = store.units(found.id), store.amendments(found.id)
+    seats = roster(found.header.units, made)
+    readings = _newest_readings(store, found.id, found.header, seats)
+    retested = _retested_slots(store, found.id, found.last_seq > 0, len(made))
     own = slots_now(store, found)
     return [
         {
+            "key": unit.key,
+            "added": unit.added,
+            "removed": unit.removed,
+            "former_serials": seat.former_serials,
             "slot": unit.slot,
             "serial": unit.serial,
             "verdict": unit.verdict,
-            "retest": unit.slot in retested,
+            "retest": unit.key in retested,
             "failed_s": unit.failure and unit.failure.elapsed_s,
-            "reading": readings.get(unit.slot),
-            **({"own": own[unit.slot]} if own else {}),
+            "reading": None if unit.removed else readings.get(unit.slot),
+            **({"own": own[unit.slot]} if unit.slot in own and not unit.removed else {}),
         }
-        for unit in store.units(found.id)
+        for unit, seat in zip(results, seats, strict=False)
     ]
 
 
@@ -176,26 +193,33 @@ def _limits(profile_text: str) -> dict[str, Json]:
     }
 
 
-def _in_slot(store: Store, run_id: str, slot: str) -> UnitResult:
-    for unit in store.units(run_id):
-        if unit.slot == slot:
-            return unit
+def _in_slot(store: Store, run_id: str, slot: str) -> tuple[int, UnitResult]:
+    """With its place among the run's units. `slot` is its key."""
+    for position, unit in enumerate(store.units(run_id)):
+        if unit.key == slot:
+            return position, unit
     raise InputError(f"run {run_id} has no unit in slot {slot[:120]!r}")
 
 
 def unit(store: Store, run_id: str, slot: str, points: int) -> Json:
     found = store.run(run_id)
-    result, header = _in_slot(store, found.id, slot), found.header
-    wired = [(group, one) for group in header.groups for one in group.channels if one.slot == slot]
+    (position, result), header, made = (
+        _in_slot(store, found.id, slot),
+        found.header,
+        store.amendments(found.id),
+    )
+    seat = roster(header.units, made)[position]
+    wired = [(group, one) for group in header.groups for one in group.channels if one.slot == seat.slot]
     channels = []
     for group, channel in wired[:_MOST_CHANNELS]:
-        history = store.history(found.id, group.name, channel.label, max_points=points)
+        history = store.history(found.id, group.name, channel.label, max_points=points, seat=seat)
         channels.append(
             {
                 "group": group.name,
                 "channel": channel.label,
                 "unit": history.unit,
                 **_limits(header.profile_text).get(group.name, {"min": None, "max": None}),
+                "limit_changes": limit_changes(made, group.name),
                 "elapsed_s": _numbers(history.elapsed_s),
                 "values": _numbers(history.values),
                 "quality": quality_names(history.quality),
@@ -206,11 +230,15 @@ def unit(store: Store, run_id: str, slot: str, points: int) -> Json:
     annotations = [one.to_json() for one in store.annotations(found.id) if one.slot == slot]
     past, repair = store.past(found.id, slot), store.repaired(found.id).get(slot)
     rack: Json = {}
-    if own := slots_now(store, found).get(slot):
+    if Wiring(header).is_rack:
+        own = None if result.removed else slots_now(store, found).get(seat.slot)
         failure = with_own_conditions(store, found, [result])[0].failure
         rack = {"own": own, "own_failure_conditions": failure and failure.conditions}
     return asdict(result) | {
         **rack,
+        "key": result.key,
+        "former_serials": seat.former_serials,
+        "amendments": about_unit(made, position),
         **past.to_json(),
         "later_runs": [one.to_json() for one in past.later],
         "repair": repair and repair.to_json(),
@@ -233,7 +261,7 @@ def report(store: Store, run_id: str) -> bytes:
 def certificate(store: Store, run_id: str, slot: str) -> bytes:
     from daq.report import render_certificate
 
-    return render_certificate(store, store.run(run_id).id, _in_slot(store, run_id, slot).slot).encode()
+    return render_certificate(store, store.run(run_id).id, _in_slot(store, run_id, slot)[1].key).encode()
 
 
 def export(store: Store, run_id: str, folder: Path) -> Path:

@@ -67,6 +67,7 @@ async def test_only_fresh_signed_commands_are_obeyed_and_each_once(serving, mosq
         await service.at_prompt()
         await online(service)
         assert await obeyed(service, pause) == ["pause"]
+        assert await obeyed(service, command(token, run, "open")) == ["pause", "open"]
     assert "it was retained" in caplog.text and token not in caplog.text
 
 

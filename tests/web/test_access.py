@@ -8,6 +8,7 @@ import pytest
 from daq.errors import InputError
 from daq.station.settings import Settings
 from daq.station.token import find_token
+from daq.station.users import Users
 from daq.web.access import MOST_BYTES, Access
 
 
@@ -20,7 +21,7 @@ async def test_every_route_that_changes_anything_refuses_strangers_and_changes_n
         before = service.station.queue.model_dump(), service.station.store.events(live.id)
         paths = (await service.get("/openapi.json"))["paths"]
         changing = [path for path, methods in paths.items() if set(methods) != {"get"}]
-        assert len(changing) == 14
+        assert len(changing) == 17
         assert all(paths[path]["post"]["security"] == [{"token": []}] for path in changing)
 
         async def endless():
@@ -62,8 +63,8 @@ async def test_on_loopback_anyone_may_read_but_no_other_site(serving):
             assert (await service.http.get(path)).status_code == 404
 
 
-async def test_beyond_loopback_reading_needs_credentials_and_the_cookie_only_reads(serving):
-    assert Access("x" * 20, Settings(host="0.0.0.0")).is_exposed
+async def test_beyond_loopback_reading_needs_credentials_and_the_cookie_only_reads(serving, tmp_path):
+    assert Access("x" * 20, Settings(host="0.0.0.0"), Users(tmp_path)).is_exposed
     async with serving(allowed_hosts=("Bay-1.example",)) as service:
         http, bearer = service.http, service.http.headers.pop("Authorization")
         paths = (await http.get("/openapi.json", headers={"Authorization": bearer})).json()["paths"]
@@ -154,11 +155,10 @@ def test_a_wrong_command_line_is_one_error(cli, arguments, words):
 
 
 def test_the_manual_lists_every_route_and_the_page_parses_no_markup():
-    from daq.web import control_routes, result_routes
+    from daq.web.app import ROUTES
 
     root = Path(__file__).parents[2]
     manual = (root / "docs/api.md").read_text("utf-8")
-    routers = (control_routes.watching, control_routes.ordering, control_routes.acting, result_routes.results)
-    assert [route.path for one in routers for route in one.routes if f"{route.path}`" not in manual] == []
+    assert [route.path for route in ROUTES if f"{route.path}`" not in manual] == []
     scripts = "".join(path.read_text("utf-8") for path in (root / "daq/web/static").glob("*.js"))
     assert scripts and not any(word in scripts for word in ("innerHTML", "outerHTML", "AdjacentHTML"))

@@ -1,5 +1,6 @@
 """/openapi.json describes every answer, and real answers are as it says: no key more, and none less."""
 
+import base64
 import gzip
 
 import pytest
@@ -102,6 +103,12 @@ async def test_a_live_run_and_a_finished_one(serving, walking, mosquitto):  # no
         await until(
             lambda: live.has_alarms and any((one["run"] or {}).get("prompt") for one in floor.stations())
         )
+        table = {"name": "b.csv", "base64": base64.b64encode(b"serial,output (V)\nA2,12").decode()}
+        walker.check("/api/bench-results", await service.post("/api/bench-results", 200, table=table))
+        changes = {"reason": "planned", "limit": {"output.max": "12.8 V"}, "table": table}
+        made = await service.post("/api/runs/last/amendments", 201, **changes)
+        assert walker.check("/api/runs/{run}/amendments", made)["changes"][0]["data"]["rows"][0]["passed"]
+        await walker.walk(live.id, slot="2")
         during = (await walker.walk(live.id))["/api/station"]
         assert all(during["live"][key] for key in ("prompt", "stop", "alarms")) and during["queue"]
 

@@ -22,6 +22,12 @@ def preview_text(found: dict[str, Any]) -> str:
         lines.append(f"{leg['step']:>5} {start:>10}  {leg['cycle'] or '':>5}  {name}{leg['does']}")
     if found["steps"] > _MOST_PRINTED:
         lines.append(f"  and {found['steps'] - _MOST_PRINTED} more")
+    lines += [""] * bool(points := found["read_points"])
+    for point in points[:_MOST_PRINTED]:
+        within = f"; back within {span(point['back_within_s'])}" if point["back_within_s"] else ""
+        lines.append(f"      {stopwatch(point['at_s']):>10}         {point['title']}{within}")
+    if points:
+        lines.append(f"It waits at {counted(len(points), 'read point')}, for stressrig continue.")
     lines += ["", "Waiting to come into band adds to these times, and a stop rule may shorten them."]
     for name, every in found["measure_every_s"].items():
         takes = f" A scan takes {about(found['scan_s'][name])}." if found["scan_s"] else ""

@@ -43,4 +43,4 @@ def resume(
         job = prepare_resume(
             store, stored, now, rig, speed=speed, attended=attended, loaded=loaded, gap_s=gap_s
         )
-        raise typer.Exit(carry_out(Solo(job, files, mqtt, history), store, as_json))
+        raise typer.Exit(carry_out(Solo(job, files, mqtt, history, attended=attended), store, as_json))

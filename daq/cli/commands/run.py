@@ -52,8 +52,8 @@ def run(
     )
     files = ResultFiles(junit, report)
     with files.standing_in(Path(profile).stem, request.files):
-        job, readings = request.job(attended=is_attended(as_json))
-        solo = Solo(job, files, mqtt, history)
+        job, readings = request.job(attended=(attended := is_attended(as_json)))
+        solo = Solo(job, files, mqtt, history, attended=attended)
         about_inputs = _show(readings, as_json)
         with open_store(data, create=True) as store:
             raise typer.Exit(carry_out(solo, store, as_json, about_inputs))

@@ -26,6 +26,10 @@ def serve(
     allow_host: Annotated[
         list[str] | None, takes("NAME", "A further name that browsers reach it by.")
     ] = None,
+    tls_cert: Annotated[Path | None, takes("FILE", "Serve HTTPS with this certificate, in PEM.")] = None,
+    tls_key: Annotated[
+        Path | None, takes("FILE", "Its private key, unless that is in the same file.")
+    ] = None,
     mqtt: Annotated[
         str | None, takes("URL", "Publish here, and show its stations.", envvar="STRESSRIG_MQTT")
     ] = None,
@@ -58,6 +62,8 @@ def serve(
         host=host.strip(),
         port=port,
         allowed_hosts=tuple(allow_host or ()),
+        tls_cert=tls_cert,
+        tls_key=tls_key,
         broker=parse_broker(mqtt) if mqtt else None,
         takes_commands=mqtt_commands,
         central=sync,

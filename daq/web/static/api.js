@@ -3,7 +3,11 @@ import { ask, field, h, toast } from "./dom.js";
 
 const PATIENCE_MS = 60000;
 
-export const operator = () => localStorage.getItem("operator") ?? "";
+let user = null; // whose token this browser has, if a named user's
+
+export const setUser = (named) => (user = named);
+export const isNamed = () => Boolean(user);
+export const operator = () => user?.name ?? localStorage.getItem("operator") ?? "";
 export const hasToken = () => Boolean(localStorage.getItem("token"));
 export const setOperator = (name) => localStorage.setItem("operator", name.trim());
 
@@ -30,6 +34,11 @@ export function link(path, query = {}) {
 
 export const runPath = (run, rest = "") => `/api/runs/${encodeURIComponent(run)}${rest}`;
 
+export function forgetToken() {
+  localStorage.removeItem("token");
+  setUser(null);
+}
+
 async function login(token) {
   try {
     await send("/api/login", { body: {}, token });
@@ -38,6 +47,7 @@ async function login(token) {
     throw error;
   }
   localStorage.setItem("token", token);
+  setUser((await get("/api/station")).user);
 }
 
 /** The printed link ends in #token=..., a part that a browser never sends. */
@@ -49,7 +59,7 @@ export async function takeTokenFromLink() {
 }
 
 export function signIn() {
-  const name = h("input", { value: operator(), required: true, maxLength: 120, autocomplete: "name" });
+  const name = h("input", { value: operator(), disabled: isNamed(), maxLength: 120, autocomplete: "name" });
   const token = h("input", { type: "password", required: true, autocomplete: "current-password" });
   const forget = () => {
     localStorage.clear();
@@ -63,7 +73,8 @@ export function signIn() {
           field("Token", token),
           h(
             "p.hint",
-            "It is in the link that stressrig serve prints, and in the file “token” in its data folder.",
+            "Your own needs no name. The station's is in the link that stressrig serve prints, " +
+              "and in the file “token” in its data folder.",
           ),
         ]
       : h(
@@ -74,7 +85,8 @@ export function signIn() {
   ];
   return ask("Who is at the station?", body, "Sign in", async () => {
     if (needsToken) await login(token.value.trim());
-    setOperator(name.value);
+    if (!isNamed() && !name.value.trim()) throw new Error("Enter your name.");
+    if (!isNamed()) setOperator(name.value);
     dispatchEvent(new Event("acted"));
   });
 }
@@ -86,7 +98,7 @@ export async function act(path, body = {}) {
     return await send(path, { body: { who: operator(), ...body } });
   } catch (error) {
     if (error.status !== 401) throw error;
-    localStorage.removeItem("token");
+    forgetToken();
     return await act(path, body);
   } finally {
     dispatchEvent(new Event("acted"));

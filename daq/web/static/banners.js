@@ -2,13 +2,14 @@
 import { act, actButton, get, runPath, signIn } from "./api.js";
 import { ask, field, h, redraw } from "./dom.js";
 import { sentence, when } from "./format.js";
+import { readPointBanner, showTimeLeft } from "./read_point.js";
 
 const banner = (tone, title, words, ...buttons) =>
   h(`.banner.${tone}`, h("strong", title), h("span", words), buttons);
 const acknowledge = () => actButton("Acknowledge", "/api/station/acknowledge");
 
 async function inspect({ run, prompt }) {
-  const units = await get(runPath(run, "/units"));
+  const units = (await get(runPath(run, "/units"))).filter((unit) => !unit.removed);
   const boxes = units.map(() => h("input", { type: "checkbox" }));
   const list = h(
     ".choices",
@@ -34,6 +35,7 @@ function ofRun(live) {
   return [
     live.stale &&
       banner("bad", "⚠\uFE0E STALE", "The control loop has stopped. These are not the present values."),
+    live.read_point && live.state !== "making-safe" && readPointBanner(live),
     alarms.length > 0 &&
       banner("bad", `! ALARM${alarms.length > 1 ? ` ×${alarms.length}` : ""}`, lines, acknowledge()),
     holds.length > 0 &&
@@ -71,7 +73,7 @@ export function showBanners(station, { demoIsOver, silentSince, locked }) {
   if (locked) {
     const button = h("button", { onclick: signIn }, "Sign in");
     return redraw(box, "locked", () =>
-      banner("calm", "LOCKED", "Sign in with the station's token to see it.", button),
+      banner("calm", "LOCKED", "Sign in with a token to see it.", button),
     );
   }
   if (demoIsOver) {
@@ -84,5 +86,8 @@ export function showBanners(station, { demoIsOver, silentSince, locked }) {
   }
   const { live, hold, state, queue } = station ?? {};
   const facts = [hold, state, queue, live?.run, live?.stale, live?.alarms, live?.holds, live?.prompt];
+  const point = live?.read_point;
+  facts.push(point?.title, point?.stage, live?.findings, live?.state === "making-safe");
   redraw(box, facts, () => station && [live && ofRun(live), ofStation(station)]);
+  showTimeLeft(box, point);
 }

@@ -66,6 +66,8 @@ const STATES = new Map(
     paused: ["❚❚", "Paused", "warn"],
     holding: ["▲", "Holding", "warn"],
     waiting: ["?", "Needs you", "warn"],
+    "read-point": ["✕", "Keep shut", "warn"],
+    open: ["✓", "Read point", "good"],
     "making-safe": ["▼", "Making safe", "warn"],
     passed: ["✓", "Passed", "good"],
     failed: ["✕", "Failed", "bad"],
@@ -80,6 +82,7 @@ const STATES = new Map(
     incomplete: [NONE, "No verdict", "calm"],
     testing: ["●", "In test", "busy"],
     unpowered: ["○", "No power", "calm"],
+    removed: ["↗\uFE0E", "Removed", "calm"],
     flagged: ["?", "No valid reading", "warn"],
   }),
 );
@@ -100,6 +103,8 @@ export const retestTag = (is) => is && h("span.tag.retest", "retest");
 /** One word for a run's `progress`. */
 export function stateOf(progress) {
   if (progress.state === "finished") return progress.outcome;
+  if (progress.read_point && ["running", "paused"].includes(progress.state))
+    return progress.read_point.stage === "open" ? "open" : "read-point";
   return progress.state === "running" && progress.prompt ? "waiting" : progress.state;
 }
 

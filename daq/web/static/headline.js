@@ -1,8 +1,10 @@
 // The top of a run: what can be read from across the room, and the buttons.
+import { amend, recordButton } from "./amend.js";
 import { act, actButton, runPath } from "./api.js";
 import { ask, field, h, meter, redraw } from "./dom.js";
 import { amount, badge, figure, fixed, place, simulatedTag, span, stateOf, when } from "./format.js";
 import { outputTiles } from "./rack.js";
+import { openChamber } from "./read_point.js";
 
 const asSet = (value) => value != null && `set ${figure(value)}`;
 const READINGS = [
@@ -30,7 +32,7 @@ function addNote(run) {
   );
 }
 
-function liveButtons({ run, step, paused_by }) {
+function liveButtons({ run, step, paused_by, read_point }) {
   const confirm = (title, words, label, action, body) => () =>
     ask(title, h("p", words), label, () => act(runPath(run, action), body), "danger");
   const skip = confirm(
@@ -46,21 +48,28 @@ function liveButtons({ run, step, paused_by }) {
     "Abort the run",
     "/abort",
   );
+  const isOpen = ["open", "checking"].includes(read_point?.stage); // the banner has its buttons then
   return [
-    paused_by == null
-      ? actButton("Pause", runPath(run, "/pause"))
-      : actButton("Continue", runPath(run, "/continue"), {}, "primary"),
-    h("button", { onclick: skip }, "Skip step"),
+    !isOpen && [
+      paused_by == null
+        ? actButton("Pause", runPath(run, "/pause"))
+        : actButton("Continue", runPath(run, "/continue"), {}, "primary"),
+      (!read_point || read_point.stage === "returning") &&
+        h("button", { onclick: () => openChamber(run) }, "Open the chamber"),
+      h("button", { onclick: () => amend(run, true) }, "Amend"),
+      h("button", { onclick: skip }, "Skip step"),
+    ],
     h("button", { onclick: () => addNote(run) }, "Note"),
     h("button.danger", { onclick: abort }, "Abort"),
   ];
 }
 
-function storedButtons({ run, resumable }, mayResume) {
+function storedButtons({ run, resumable, status }, mayResume) {
   return [
     resumable && mayResume && actButton("Resume", runPath(run, "/resume")),
     h("a.button.primary", { href: runPath(run, "/report"), target: "_blank" }, "Report"),
     h("a.button", { href: runPath(run, "/export") }, "Export CSV"),
+    h("button", { onclick: () => amend(run, resumable || status === "running") }, "Amend"),
     h("button", { onclick: () => addNote(run) }, "Note"),
   ];
 }
@@ -71,6 +80,7 @@ export class Headline {
   #time = h(".time");
   #buttons = h(".buttons");
   #measured = new Set();
+  #stored;
   element = h("section.headline", this.#state, this.#about, this.#time, this.#buttons);
   readings = h("section.readings", { "aria-label": "Present conditions" });
 
@@ -81,7 +91,9 @@ export class Headline {
     const state = isRunning && progress ? stateOf(progress) : stored.status;
     const elapsed = live?.elapsed_s ?? stored.duration_h * 3600;
     redraw(this.#state, state, () => badge(state));
-    const paused = live?.paused_by != null && ` · paused by ${live.paused_by}`;
+    this.#stored = stored;
+    const record = [stored.read_points, stored.amendments, stored.deviations].map((list) => list.length);
+    const paused = live?.paused_by != null && state !== "open" && ` · paused by ${live.paused_by}`;
     const details = [
       stored.product !== stored.profile && stored.product,
       stored.lot && `lot ${stored.lot}`,
@@ -91,7 +103,7 @@ export class Headline {
     const words = isRunning
       ? progress && [place(progress), paused]
       : (stored.summary?.reason ?? (progress && place(progress)));
-    redraw(this.#about, [words, details], () => [
+    redraw(this.#about, [words, details, record], () => [
       h("h1", h("span", stored.profile), simulatedTag(stored.simulated)),
       h("p", words),
       h(
@@ -99,6 +111,7 @@ export class Headline {
         { title: `Run ${stored.run}` },
         details.filter(Boolean).join(" · "),
         !isRunning && [" · ", h("span.id", stored.run)],
+        recordButton(() => this.#stored),
       ),
     ]);
     const left = isRunning && progress ? progress.time_left_s : null;
@@ -118,7 +131,8 @@ export class Headline {
           ],
     );
     const isSteerable = live && live.state !== "making-safe";
-    redraw(this.#buttons, [isSteerable, live?.step, live?.paused_by, stored.resumable, mayResume], () =>
+    const steering = [isSteerable, live?.step, live?.paused_by, live?.read_point?.stage];
+    redraw(this.#buttons, [steering, stored.status, stored.resumable, mayResume], () =>
       live ? isSteerable && liveButtons(live) : storedButtons(stored, mayResume),
     );
     this.#showReadings(isRunning && (live?.conditions ?? stored.conditions), Object.keys(stored.outputs).length > 0);

@@ -1,5 +1,5 @@
 // Asks the station for its state again and again, and hands it to the view that the address names.
-import { get, hasToken, operator, signIn, takeTokenFromLink } from "./api.js";
+import { forgetToken, get, hasToken, operator, setUser, signIn, takeTokenFromLink } from "./api.js";
 import { showBanners } from "./banners.js";
 import { fill, h, redraw } from "./dom.js";
 import { floorView } from "./floor.js";
@@ -61,7 +61,8 @@ function drawHeader() {
 }
 
 function draw() {
-  say(byId("operator"), (hasToken() && operator()) || "Sign in");
+  const level = station?.user ? ` · may ${station.user.may}` : "";
+  say(byId("operator"), hasToken() && operator() ? operator() + level : "Sign in");
   if (!station) return;
   drawHeader();
   view.update?.(station);
@@ -76,18 +77,30 @@ function judgeFreshness() {
   showBanners(station, { demoIsOver, silentSince: silent && heardAt, locked: trouble?.status === 401 });
 }
 
+/** Its token was withdrawn, so nothing that it showed stays on show. */
+function lock() {
+  forgetToken();
+  station = null;
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  route();
+}
+
 async function poll() {
   const asked = (askedAt = performance.now());
   try {
     const answer = await get("/api/station", {}, STALE_MS * 2);
     if (asked !== askedAt) return;
     if (station && station.software !== answer.software) location.reload();
+    if (station?.user && !answer.user) forgetToken(); // it was withdrawn
+    setUser(answer.user);
     const wasLocked = trouble?.status === 401;
     [station, trouble, heardAt] = [answer, null, Date.now()];
     wasLocked ? route() : draw();
   } catch (error) {
     if (!("status" in error)) throw error;
+    if (asked !== askedAt) return;
     trouble = error;
+    if (error.status === 401 && station) lock();
   }
   judgeFreshness();
 }

@@ -23,7 +23,7 @@ export class Points {
   constructor(open) {
     this.element.addEventListener("click", (event) => {
       const unit = this.#units[this.#indexAt(event)];
-      if (unit) open(unit.slot);
+      if (unit) open(unit.key);
     });
     this.element.addEventListener("pointermove", (event) => {
       const index = this.#indexAt(event);

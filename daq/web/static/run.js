@@ -84,8 +84,8 @@ class RunPage {
     const key = `${live ? live.seq : mayChange ? Date.now() : "over"} ${this.#acts}`;
     this.#loadRun(key);
     if (!this.#stored) return;
-    const { seq, status, verdicts } = this.#stored,
-      version = `${seq} ${status}`;
+    const { seq, status, verdicts, amendments } = this.#stored,
+      version = `${seq} ${status} ${amendments.length}`;
     this.#lag.hidden = !(live && live.seq > seq && Date.now() - this.#fetchedAt > 15000);
     if (!live || live.seq <= seq) this.#fetchedAt = Date.now();
     this.#drawTop();

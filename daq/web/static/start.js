@@ -1,5 +1,5 @@
 // Choose a profile, load the units, and start or schedule the run.
-import { act, get, operator, setOperator } from "./api.js";
+import { act, get, isNamed, operator, setOperator } from "./api.js";
 import { ConditionsChart } from "./conditions.js";
 import { empty, field, fill, h, paced, panel, redraw, table } from "./dom.js";
 import { fieldDays } from "./estimates.js";
@@ -68,6 +68,8 @@ function previewParts(found, chart) {
     chart.element,
     table(["Step", "Starts", "Cycle", "Does"], steps),
     found.steps > MOST_STEPS && h("p.hint", `And ${counted(found.steps - MOST_STEPS, "more step")}.`),
+    found.read_points.length > 0 &&
+      h("p.hint", `It waits to be opened after ${found.read_points.map(({ at_s }) => span(at_s)).join(", ")}.`),
   ];
 }
 
@@ -107,7 +109,7 @@ export function startView() {
     try {
       const order = { profile: chosen, units: slots.units(), lot: lot.value, ...times.value() };
       if (!who.value.trim()) throw new Error("Enter the operator's name.");
-      setOperator(who.value);
+      if (!isNamed()) setOperator(who.value);
       const isAtOnce = times.isNow() && isFree();
       await act("/api/queue", order);
       sessionStorage.setItem("profile", chosen);
@@ -162,6 +164,8 @@ export function startView() {
           ? form
           : empty("The demo shows one run", h("p", "To start your own: stressrig serve --sim")),
       );
+      if (isNamed()) who.value = operator();
+      who.disabled = isNamed();
       times.zone.textContent = now.zone;
       label();
       if (now.takes_orders) loadProfiles("once");

@@ -2,11 +2,12 @@
 import { act, get, link, runPath } from "./api.js";
 import { axis, Chart, dots, failureMarks, line, logAxis, logScale, timeAxis, wider } from "./chart.js";
 import { ask, field, fill, h, modal, paced, redraw, table, toast } from "./dom.js";
-import { amount, badge, counted, fixed, retestTag, stopwatch, when } from "./format.js";
+import { amount, badge, counted, fixed, retestTag, sentence, stopwatch, when } from "./format.js";
 import { ownFacts } from "./rack.js";
-import { stateOfUnit } from "./units.js";
+import { amendedTags, stateOfUnit } from "./units.js";
 
-function failureWords({ elapsed_s, last_good_s, reason, conditions }, own) {
+function failureWords({ elapsed_s, last_good_s, reason, conditions, group }, own) {
+  if (group === "bench") return `${sentence(reason)}.`;
   const seen = own ?? conditions;
   const at = [
     `step ${seen.step}`,
@@ -27,6 +28,8 @@ function clockWords({ on_test_h, watched_h, failure }) {
     : `On test for ${time(on_test_h)}`;
   return watched_h == null ? `${life}.` : `${life}; watched for ${time(watched_h)}.`;
 }
+
+const amendedRow = ({ time, who, text, reason }) => [when(time), who, sentence(text), reason];
 
 function otherRuns({ earlier_runs, later_runs }) {
   const row = (order) => (one) => [
@@ -89,8 +92,10 @@ function annotate(run, { serial, annotation }) {
 function drawChannel(chart, channel, failure) {
   const { values, judged, elapsed_s } = channel,
     say = (value) => amount(value, channel.unit);
-  const limits = ["min", "max"].filter((end) => channel[end] != null);
-  const all = [...values.filter((value) => value != null), ...limits.map((end) => channel[end])];
+  const limitAt = (end, at) =>
+    channel.limit_changes.findLast((one) => one.key === end && one.elapsed_s < at)?.value ?? channel[end];
+  const limits = ["min", "max"].filter((end) => limitAt(end, Infinity) != null);
+  const all = [...values.filter((value) => value != null), ...limits.map((end) => limitAt(end, Infinity))];
   const lowest = Math.min(...all),
     isLog = lowest > 0 && Math.max(...all) / lowest > 100;
   const isSensor = channel.unit === "C" && !limits.length && !judged.includes(true);
@@ -98,16 +103,18 @@ function drawChannel(chart, channel, failure) {
   const columns = [
     values.map((value, index) => (judged[index] || isSensor ? value : undefined)),
     values.map((value, index) => (judged[index] || isSensor ? null : value)),
-    ...limits.map((end) => values.map(() => channel[end])),
+    ...limits.map((end) => elapsed_s.map((at) => limitAt(end, at))),
   ];
   chart.show(
-    [isLog, Boolean(failure)],
+    [isLog, Boolean(failure), channel.limit_changes.length],
     () => ({
       series: [
         {},
         line(`${channel.group}, ${channel.channel}`, "air", { say, points: {} }),
         dots("Not judged", "soft", { say }, 4),
-        ...limits.map((end) => line(`${end} ${say(channel[end])}`, "warn", { dash: [8, 4], width: 1.5 })),
+        ...limits.map((end) =>
+          line(`${end} ${say(limitAt(end, Infinity))}`, "warn", { dash: [8, 4], width: 1.5 }),
+        ),
       ],
       scales: isLog ? { y: logScale } : {},
       axes: [timeAxis(), (isLog ? logAxis : axis)(say, wider(5.5))],
@@ -126,13 +133,14 @@ function facts(run, unit, isRunning, refresh) {
     [...qualities].some((one) => one !== "good" && one !== "unpowered") && "a reading that was not valid",
     qualities.has("unpowered") && "a time when its slot had no power",
   ].filter(Boolean);
-  const certificate = { href: link(runPath(run, "/certificate"), { slot: unit.slot }), target: "_blank" };
+  const certificate = { href: link(runPath(run, "/certificate"), { slot: unit.key }), target: "_blank" };
   return [
     h(
       ".heading",
       h("h1", unit.serial),
       h("span.hint", `slot ${unit.slot}`),
       retestTag(unit.retest),
+      amendedTags(unit).map((tag) => h("span.tag.retest", tag)),
       badge(stateOfUnit(unit, isRunning)),
     ),
     h("p", failure ? failureWords(failure, unit.own_failure_conditions) : !isRunning && unit.reason),
@@ -149,6 +157,7 @@ function facts(run, unit, isRunning, refresh) {
         ` ${found.reason} (${found.who})`,
       ),
     unit.repair && h("p", `Repaired after this run: ${unit.repair.reason} (${unit.repair.who})`),
+    unit.amendments.length > 0 && table(["Amended", "Who", "What", "Why"], unit.amendments.map(amendedRow)),
     otherRuns(unit),
     unit.channels.length > 0 && h("p.hint", "Readings are drawn against elapsed time."),
     breaks.length > 0 && h("p.hint", `A break in the line is ${breaks.join(", or ")}.`),
@@ -175,7 +184,7 @@ export async function openUnit(run, slot, isRunning) {
     body = h(".histories");
   const fetchUnit = () => get(runPath(run, "/unit"), { slot });
   const draw = (unit) => {
-    const shown = [unit.verdict, unit.annotation, unit.repair, unit.own?.cut_off, isRunning()];
+    const shown = [unit.verdict, unit.annotation, unit.repair, unit.own?.cut_off, unit.amendments, isRunning()];
     redraw(head, shown, () => facts(run, unit, isRunning(), load));
     // Apart, so that the buttons are not replaced under a finger with every scan.
     head.querySelector(".clocks").textContent = clockWords(unit);

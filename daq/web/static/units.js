@@ -6,18 +6,29 @@ import { ownWords } from "./rack.js";
 
 const MOST_TILES = 48;
 const TILE_SHAPE = 1.7;
-const ORDER = ["testing", "pass", "fail", "flagged", "unpowered", "incomplete"];
+const ORDER = ["testing", "pass", "fail", "flagged", "unpowered", "incomplete", "removed"];
 
-export function stateOfUnit({ verdict, reading, own }, isRunning) {
+export function stateOfUnit({ verdict, reading, own, removed }, isRunning) {
+  if (removed && verdict !== "fail") return "removed";
   if (verdict !== "incomplete" || !isRunning) return verdict;
   if (own?.cut_off || reading?.quality === "unpowered") return "unpowered";
   return reading?.judged && reading.value == null ? "flagged" : "testing";
 }
 
+export const amendedTags = ({ added, removed, former_serials }) =>
+  [added && "added", removed && "removed", former_serials.length > 0 && "renamed"].filter(Boolean);
+
 function readingWords(reading) {
   if (!reading) return "";
   if (reading.value == null) return reading.quality.replaceAll("_", " ");
   return reading.judged ? amount(reading.value, reading.unit) : "not judged";
+}
+
+/** A slot's next unit stands beside the one before it. */
+function bySlot(units) {
+  const slots = new Map(units.map((unit) => [unit.slot, []]));
+  for (const unit of units) slots.get(unit.slot).push(unit);
+  return [...slots.values()].flat();
 }
 
 export class UnitGrid {
@@ -37,10 +48,11 @@ export class UnitGrid {
     find.onkeydown = ({ key }) => {
       const wanted = find.value.trim().toLowerCase();
       if (key !== "Enter" || !wanted) return;
-      const unit = ["serial", "slot"]
-        .map((by) => this.#units.find((one) => one[by].toLowerCase() === wanted))
+      const names = [(one) => [one.serial], (one) => [one.slot, one.key], (one) => one.former_serials];
+      const unit = names
+        .map((of) => this.#units.findLast((one) => of(one).some((name) => name.toLowerCase() === wanted)))
         .find(Boolean);
-      unit ? setTimeout(open, 0, unit.slot) : toast(`This run has no unit ${find.value}.`);
+      unit ? setTimeout(open, 0, unit.key) : toast(`This run has no unit ${find.value}.`);
     };
     this.#grid.onclick = ({ target }) => target.closest("button") && open(target.closest("button").value);
     this.element = h("section.panel.units", h(".heading", h("h2", "Units"), find), this.#counts, this.#grid);
@@ -52,14 +64,15 @@ export class UnitGrid {
   }
 
   /** `slotsOff` says why each of a rack's slots has no power. */
-  show(units, isRunning, slotsOff = {}) {
-    const isFirst = !this.#units.length,
+  show(listed, isRunning, slotsOff = {}) {
+    const units = bySlot(listed),
+      isFirst = units.length !== this.#units.length || !units.length,
       states = units.map((unit) => stateOfUnit(unit, isRunning));
     this.#units = units;
     if (isFirst) {
       const cells = this.isDense
         ? this.#points.element
-        : units.map(({ slot }) => h("button", { value: slot }));
+        : units.map(({ key }) => h("button", { value: key }));
       fill(this.#grid, units.length ? cells : h("p.hint", "This run judges no units."));
     }
     if (this.isDense) this.#points.show(units, states, isRunning);
@@ -67,7 +80,7 @@ export class UnitGrid {
     const counts = ORDER.map((state) => [state, states.filter((one) => one === state).length]);
     const retests = units.filter((unit) => unit.retest).length;
     const empty = Object.keys(slotsOff).filter((slot) => slotsOff[slot] === "empty"),
-      cut = Object.keys(slotsOff).length - empty.length;
+      cut = Object.values(slotsOff).filter((why) => !["empty", "removed"].includes(why)).length;
     redraw(this.#counts, [counts, retests, cut, empty], () => [
       counts.map(([state, count]) => {
         const { sign, word, tone } = look(state);
@@ -96,15 +109,17 @@ export class UnitGrid {
   }
 }
 
-function paint(cell, { slot, serial, reading, retest, own }, state, isRunning) {
+function paint(cell, unit, state, isRunning) {
+  const { key, slot, serial, reading, own } = unit,
+    tags = [...amendedTags(unit), unit.retest && "retest"].filter((tag) => tag && tag !== state);
   const { sign, word, tone } = look(state);
   const words = (["testing", "flagged"].includes(state) && readingWords(reading)) || word;
   const more = own?.cut_off ? `off: ${own.cut_off}` : isRunning && ownWords(own);
-  redraw(cell, [state, words, retest, more], () => {
-    cell.className = tone;
-    cell.title = `${serial}, slot ${slot}: ${word}${retest ? ", retest" : ""}${more ? `, ${more}` : ""}`;
+  redraw(cell, [state, words, serial, tags, more], () => {
+    cell.className = unit.removed ? `${tone} gone` : tone;
+    cell.title = [`${serial}, slot ${slot}: ${word}`, ...tags, more].filter(Boolean).join(", ");
     return [
-      h("small", retest ? `${slot} · retest` : slot),
+      h("small", [key, ...tags].join(" · ")),
       h("strong", serial),
       h("span", `${sign} ${words}`),
       more && h("em", more),
