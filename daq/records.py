@@ -99,7 +99,7 @@ class Event:
 class Snapshot:
     """The newest value of something live. It replaces the one before."""
 
-    topic: Literal["run", "exposure", "hazard"]
+    topic: Literal["run", "exposure", "hazard", "forecast"]
     data: Json
 
 

@@ -54,6 +54,7 @@ class Result:
     acceleration_factor: Mapping[str, float] = field(default_factory=dict)
     assumptions: Mapping[str, str] = field(default_factory=dict)
     hazard: Json | None = None
+    forecast: Json | None = None
     safe: bool = False  # every step of the safe state was confirmed
     unsafe: Sequence[str] = ()  # the steps that were not
     power_cycles: int = 0

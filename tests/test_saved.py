@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from daq.errors import InputError
+from daq.measure.alike import Settling
 from daq.measure.clocks import Stretch
+from daq.measure.drift_watch import HEADING, DriftWatch
 from daq.measure.stillness import Stillness
+from daq.records import Conditions
 from daq.reliability import Arrhenius, CoffinManson, Exposure, Stresses
 from daq.reliability.reach.bounds import Reach
 from daq.reliability.reach.sieve import Sieve
@@ -77,14 +80,39 @@ def levels():
     return used, new
 
 
-USED_AND_NEW = (judges, steppers, exposures, sieves, stillnesses, unit_exposures, turns, levels)
+def settlings():
+    used = Settling()
+    for at_s, celsius in ((10.0, 25.0), (20.0, 85.0)):
+        used.is_over(Conditions(setpoint_c=celsius), at_s)
+    return used, Settling()
+
+
+def drift_watches():
+    used, new = (DriftWatch(judge, 0.9) for judge in judges())
+    used._told[HEADING] = used._standing[HEADING] = [2]
+    return used, new
+
+
+USED_AND_NEW = (
+    settlings,
+    drift_watches,
+    judges,
+    steppers,
+    exposures,
+    sieves,
+    stillnesses,
+    unit_exposures,
+    turns,
+    levels,
+)
 
 
 def contents(value, met):
     """The declared fields as text, in which a tuple that came back as a list would show."""
     if isinstance(value, Saved):
-        met[type(value)] = value
-        return {name: contents(getattr(value, name), met) for name in type(value).__annotations__}
+        model = next(each for each in type(value).__mro__ if Saved in each.__bases__)
+        met[model] = value
+        return {name: contents(getattr(value, name), met) for name in model.__annotations__}
     if isinstance(value, dict):
         return [(repr(key), contents(item, met)) for key, item in value.items()]
     return [contents(item, met) for item in value] if isinstance(value, list) else repr(value)

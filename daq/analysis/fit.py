@@ -91,6 +91,13 @@ def fit(request: FitRequest) -> Answer[dict[str, Result]]:
     return Answer(found, result, lambda: plots("life").with_clock(analysis.figure(), source.clock), readings)
 
 
+def fit_source(request: FitRequest, source: Source) -> tuple[Result, Json]:
+    """One fit of lives that another analysis has worked out, and its JSON."""
+    _check(request)
+    analysis = _Analysis(replace(request, dist=request.dist and find_family(request.dist).name), source, None)
+    return analysis.results[""], analysis.to_json()
+
+
 def _times(request: FitRequest, unit: str) -> list[float]:
     times = [read_amount("--at", text, "DURATION" if unit == "h" else None) for text in request.at]
     if not all(time > 0 for time in times):

@@ -67,6 +67,24 @@ class FitRequest(ReadsLives):
 
 
 @dataclass(kw_only=True)
+class DriftRequest(ReadsFiles):
+    file: str | None = None
+    run: str | None = None
+    group: str | None = None
+    temperature: float | None = None  # of the scans to compare
+    data: str | None = None
+    limit: Sequence[str] = ()  # text, as a bare number is in the unit of the data
+    path: str = "line"
+    dist: str | None = None
+    stress: Mapping[str, str] = field(default_factory=dict)
+    use: Mapping[str, float] = field(default_factory=dict)
+    at: Sequence[str] = ()
+    quantile: Sequence[float] = ()
+    bounds: Literal["likelihood", "wald"] = "likelihood"
+    confidence: float = 0.9
+
+
+@dataclass(kw_only=True)
 class ExposureRequest(ReadsFiles):
     log: Path
     profile: str | None = None

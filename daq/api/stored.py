@@ -61,6 +61,11 @@ class Run:
         return dict((self._summary or self._newest("exposure") or {}).get("equivalent_hours") or {})
 
     @cached_property
+    def forecast(self) -> dict[str, Any] | None:
+        """As on the `forecast` topic: drifting units, the hazard in the field, and the lot alarm."""
+        return self._summary.get("forecast") if self._summary else self._newest("forecast")
+
+    @cached_property
     def hazard(self) -> dict[str, Any] | None:
         """With its model, counts and bounds, as on the `hazard` topic. None for a run with no units."""
         return self._summary.get("hazard") if self._summary else self._newest("hazard")

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from daq.cli.board import Board, event_text, stamp
+from daq.cli.forecast_text import forecast_rows
 from daq.records import Event, Json, Record
 from daq.words import counted, field_time, printable, span
 
@@ -47,6 +48,8 @@ def panel(board: Board) -> RenderableType:
         rows.add_row(Text(model), f"{field_time(hours)} in the field, {factor:,.1f} times faster")
     if hazard := board.snapshots.get("hazard"):
         rows.add_row("Hazard", Text(hazard["statement"]))
+    for label, text, warns in forecast_rows(board.snapshots.get("forecast")):
+        rows.add_row(label, Text(printable(text), "yellow" if warns else ""))
     if run["stop"]:
         rows.add_row("Stop rule", Text(run["stop"]["note"]))
     if board.units:

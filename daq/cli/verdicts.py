@@ -4,7 +4,11 @@ from collections.abc import Iterator
 
 from daq.amendments import BENCH
 from daq.attempts import Past
+<<<<<<< HEAD
 from daq.cli.long_text import record_lines
+=======
+from daq.cli.forecast_text import forecast_lines
+>>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
 from daq.control.limit_search import spell
 from daq.control.stop_rules import COUNTING_RULES
 from daq.records import Json, UnitResult
@@ -88,6 +92,7 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"Hazard: {hazard['statement']}"
         if hazard.get("earlier_units") and hazard.get("upper_per_h"):
             yield f"  This includes {counted(hazard['earlier_units'], 'unit')} of earlier runs."
+    yield from forecast_lines(result.forecast)
     for stop in result.stops:
         if not stop["met"] and stop["rule"] not in COUNTING_RULES:
             yield f"Stop rule not met in {stop['name']}: {stop['note']}"

@@ -43,7 +43,7 @@ def read_stress(column: Column, stress: str, *, is_used: bool = True) -> Floats:
     return levels
 
 
-def _stresses(table: Table) -> dict[str, Floats]:
+def read_stresses(table: Table) -> dict[str, Floats]:
     stresses, wanted = {}, table.options.stresses
     taken = {number for _, number in table.origin.taken}
     for stress in STRESSES:
@@ -145,7 +145,7 @@ def read_life_file(path: FilePath, options: FileOptions) -> tuple[LifeData, Read
     elif mode := found.get("mode"):
         mode.take("mode")
         modes = np.array(_modes(mode), dtype=object)[lives.rows]
-    stresses = {name: levels[lives.rows] for name, levels in _stresses(table).items()}
+    stresses = {name: levels[lives.rows] for name, levels in read_stresses(table).items()}
     unit = "h" if lives.measured_by is None else life_times.measure_of_life(lives.measured_by)
     data = LifeData(lives.hours, lives.failed, lives.counts, lives.last_good, modes, stresses, time_unit=unit)
     return data, whole.reading()

@@ -132,11 +132,18 @@ class Baselines(Saved):
         temperature = conditions.air_c if conditions.product_c is None else conditions.product_c
         return Climate(temperature, conditions.humidity_pct if self._humid else None)
 
+    def _nearest(self, climate: Climate) -> _Baseline | None:
+        alike = [baseline for baseline in self._baselines if self._alike(baseline.climate, climate)]
+        return min(alike, key=lambda b: _gap(b.climate.temperature, climate.temperature), default=None)
+
+    def values_at(self, climate: Climate, otherwise: Floats) -> Floats:
+        baseline = self._nearest(climate if self._humid else Climate(climate.temperature, None))
+        return otherwise if baseline is None else np.where(baseline.lacking, otherwise, baseline.values)
+
     def compare(self, conditions: Conditions, time_s: float, values: Floats, usable: Mask) -> Comparison:
         """`usable` readings are inside the fixed limits. Those that have no baseline here may become one."""
         climate, steady = self._climate(conditions), time_s >= self._rested_s
-        alike = [baseline for baseline in self._baselines if self._alike(baseline.climate, climate)]
-        baseline = min(alike, key=lambda b: _gap(b.climate.temperature, climate.temperature), default=None)
+        baseline = self._nearest(climate)
         # On a ramp the product lags the air, so only its own sensor can match it to a baseline.
         if baseline is None and steady and len(self._baselines) < MOST_BASELINES:
             blank = np.full_like(self.origin, np.nan)

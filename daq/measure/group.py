@@ -12,9 +12,10 @@ from daq.measure.clocks import Regime, Stopwatch
 from daq.measure.coverage import Coverage
 from daq.measure.failures import COMPACT, Breach
 from daq.measure.fixture import FixtureLog
-from daq.measure.limits import Limits, flag_name
+from daq.measure.limits import Band, Limits, flag_name
 from daq.measure.notices import MOST_NAMED, some
 from daq.measure.peers import odd_origins
+from daq.measure.shifts import Climate
 from daq.measure.tally import Tally
 from daq.profile.amounts import spell
 from daq.profile.channels import WiredGroup
@@ -58,7 +59,7 @@ class GroupJudge(Saved):
         units = np.array([unit_of.get(point.slot or "", -1) for point in group.points], np.intp)
         self.tally = Tally(units, criteria.consecutive)
         self.coverage = Coverage(criteria, count, needs_power(criteria, group))
-        self._group, self._criteria = group, criteria
+        self.wired, self.criteria = group, criteria
         self._labels = [point.label for point in group.points]
         self._limits = Limits(criteria, group.unit)
         self._fixture = FixtureLog(group)
@@ -84,7 +85,7 @@ class GroupJudge(Saved):
         self._restore(self.state() | state)
 
     def relimit(self, criteria: Criteria) -> None:
-        self._criteria, self._limits, self._settled = criteria, Limits(criteria, self._group.unit), None
+        self.criteria, self._limits, self._settled = criteria, Limits(criteria, self.wired.unit), None
         if self._baselines:
             self._baselines.relimit(self._limits)
 
@@ -93,25 +94,34 @@ class GroupJudge(Saved):
         tally.judged, tally.blank, self._settled = tally.judged & ~points, tally.blank & ~points, None
 
     def seat(self, slot: str, unit: int, stress_s: float) -> None:
-        points = np.array([point.slot == slot for point in self._group.points])
+        points = np.array([point.slot == slot for point in self.wired.points])
         for part in (self.coverage, self._baselines):
             if part:
                 part.seat(points)
         self.tally.seat(points, unit)
-        self._compared[points], self._early[points] = not self._criteria.relative, np.nan
+        self._compared[points], self._early[points] = not self.criteria.relative, np.nan
         self._shift_streak[points], self._latched[points], self._settled = 0, False, None
         for point in np.flatnonzero(points).tolist():
             self._shifts.pop(point, None)
             self._first_bad.pop(point, None)
-            self._young |= (
-                {point: stress_s + self._criteria.judge_after} if self._criteria.judge_after else {}
-            )
+            self._young |= {point: stress_s + self.criteria.judge_after} if self.criteria.judge_after else {}
 
     def unread_in(self, scan: Scan, surviving: Mask) -> list[str]:
         """The points that used to give a number, or are new, and give none in this scan."""
         tally = self.tally
         lost = (scan.quality != 0) & tally.judged & surviving[tally.units] & (tally.working | ~tally.seen)
         return [f"{self.name} {self._labels[point]}" for point in np.flatnonzero(lost)]
+
+    def sound_in(self, scan: Scan) -> Mask:
+        """Of the scan just judged: the readings that are numbers, and inside their limits."""
+        sound: Mask = (scan.quality == 0) & (self.tally.streak == 0) & self.tally.judged
+        if self._young:
+            sound[list(self._young)] = False
+        return sound & np.isfinite(scan.values)
+
+    def band_at(self, climate: Climate, otherwise: Floats) -> Band:
+        """Each point's limits there. `otherwise` stands in for a baseline that it lacks."""
+        return self._limits.band(self._baselines.values_at(climate, otherwise) if self._baselines else None)
 
     def _without_the_young(self, scan: Scan, stress_s: float) -> Scan:
         self._young = {point: until_s for point, until_s in self._young.items() if stress_s < until_s}
@@ -131,8 +141,8 @@ class GroupJudge(Saved):
         if not scan.judged:
             return [], []
         events = self._fixture.changes(scan)
-        if scan.started_s < self._criteria.judge_after:
-            if self._baselines and not self._group.biased:
+        if scan.started_s < self.criteria.judge_after:
+            if self._baselines and not self.wired.biased:
                 self._early = np.where(np.isnan(self._early), scan.values, self._early)
             return events, []
         scan = self._without_the_young(scan, stress.read(scan.started_s)) if self._young else scan
@@ -159,7 +169,7 @@ class GroupJudge(Saved):
 
     def follow(self, regime: Regime, at_s: float, seen: Conditions | None) -> None:
         self.coverage.follow(regime, at_s)
-        if self._baselines and self._group.biased and seen:
+        if self._baselines and self.wired.biased and seen:
             self._baselines.observe_unscanned(seen, at_s)
 
     def _count(self, scan: Scan, elapsed_s: float, stress: Stopwatch, found: _Sorted, valid: Mask) -> None:
@@ -202,7 +212,7 @@ class GroupJudge(Saved):
         if not (new := [point for point in enough if point not in self._shifts]):
             return []
         for point in new:
-            then, now = (spell(v[point], self._group.unit) for v in (self._baselines.origin, scan.values))
+            then, now = (spell(v[point], self.wired.unit) for v in (self._baselines.origin, scan.values))
             self._shifts[point] = (
                 f"went from {then} to {now}, which is beyond its limit unless the climate did it; "
                 "if sound units move so, give baseline_shift"
@@ -267,8 +277,8 @@ class GroupJudge(Saved):
 
     def distrust(self, meter: str, flag: int, scans: int) -> None:
         """This meter's newest `scans` are shown not to have been measurements."""
-        tally, lost_s = self.tally, scans * self._criteria.every
-        points = tally.judged & np.array([point.instrument == meter for point in self._group.points])
+        tally, lost_s = self.tally, scans * self.criteria.every
+        points = tally.judged & np.array([point.instrument == meter for point in self.wired.points])
         tally.blank = tally.blank | points
         self._blank_flag[points], self._settled = flag, None
         for clock in (tally.last_good_s, tally.last_good_stress_s):
@@ -296,7 +306,7 @@ class GroupJudge(Saved):
             elif thin[point]:
                 cause = self._cause(point) if tally.missed[point] else "too few scans could be judged"
                 why = f"was watched for only {span(watched_s[point])} of {span(due_s)} ({cause}); "
-                why += f"{self._criteria.coverage:g} % is needed"
+                why += f"{self.criteria.coverage:g} % is needed"
             elif tally.blank[point]:
                 why = f"had no valid reading in the last scan ({self._cause(point)})"
             elif coverage.unproven[point]:
@@ -312,8 +322,8 @@ class GroupJudge(Saved):
     def _odd_baselines(self) -> dict[int, str]:
         if self._baselines is None:
             return {}
-        origin, unit = self._baselines.origin, self._group.unit
-        odd = odd_origins(self._group, self._criteria, origin, self._early, self.tally.judged)
+        origin, unit = self._baselines.origin, self.wired.unit
+        odd = odd_origins(self.wired, self.criteria, origin, self._early, self.tally.judged)
         return self._shifts | {
             point: f"began at {spell(origin[point], unit)}, and its likes at {spell(sound, unit)}, "
             "so its baseline is not known to be good; min and max would say"
@@ -326,6 +336,6 @@ class GroupJudge(Saved):
         self.tally.restore_first_format(state["tally"])
         # Release 1.0 counted scans, not time.
         scans, until_s = self.tally.scans, self.tally.last_good_s.max(initial=0.0)
-        self.coverage.begin_with(scans, self.tally.missed, min(self._criteria.every, until_s / max(scans, 1)))
+        self.coverage.begin_with(scans, self.tally.missed, min(self.criteria.every, until_s / max(scans, 1)))
         if self._baselines is not None:
             self._baselines.restore_first_format(state["baselines"])

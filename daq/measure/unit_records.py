@@ -178,6 +178,21 @@ class UnitRecords(Saved):
         """The time on test of the unit that began first."""
         return max(self._stress.read(at_s) - float(self._born_s.min(initial=np.inf)), 0.0)
 
+    def stressed_s(self, at_s: float) -> float:
+        """All the time under stress, with any before a limit applied."""
+        return self._stress.read(at_s)
+
+    def ages_h(self, at_s: float) -> Floats:
+        """Each unit's own clock, were it still on test. Minus infinity before its life begins."""
+        stress_s: Floats | float = self._stress.read(at_s)
+        if self.regime.idle:
+            stress_s = np.where(self._idle(self.regime), self._idle_from_s, stress_s)
+        return (stress_s - self._behind_s - self._born_s) / 3600
+
+    @property
+    def groups(self) -> Mapping[str, GroupJudge]:
+        return self._groups
+
     def clocks(self) -> UnitClocks:
         if not len(survivors := np.flatnonzero(~self._failed)):
             return UnitClocks()

@@ -27,7 +27,7 @@ class Change:
     text: str
 
 
-def _change(text: object, *, rising: bool) -> Change:
+def read_change(text: object, *, rising: bool) -> Change:
     size, dimension = q.parse_any(text, [q.PERCENT, _DECADES, q.RESISTANCE, q.VOLTAGE, q.CURRENT])
     if size <= 0:
         raise ValueError("must be above zero")
@@ -44,7 +44,7 @@ def _change(text: object, *, rising: bool) -> Change:
 
 
 def _shift(text: object) -> Change:
-    if (change := _change(text, rising=True)).unit:
+    if (change := read_change(text, rising=True)).unit:
         raise ValueError("needs a share, like 30 % or 3 decades")
     return change
 
@@ -53,8 +53,8 @@ class Criteria(Spec):
     every: q.Interval
     lowest: AnyAmount | None = Field(default=None, alias="min")
     highest: AnyAmount | None = Field(default=None, alias="max")
-    rise: Annotated[Change, PlainValidator(lambda text: _change(text, rising=True))] | None = None
-    drop: Annotated[Change, PlainValidator(lambda text: _change(text, rising=False))] | None = None
+    rise: Annotated[Change, PlainValidator(lambda text: read_change(text, rising=True))] | None = None
+    drop: Annotated[Change, PlainValidator(lambda text: read_change(text, rising=False))] | None = None
     baseline_within: Annotated[q.TemperatureSpan, q.ABOVE_ZERO] = 3.0
     baseline_shift: Annotated[Change, PlainValidator(_shift)] | None = None
     consecutive: Annotated[int, Field(ge=1, le=1000)] = 1

@@ -25,6 +25,7 @@ TEST_TIME = "test"
 class HazardSpec(Spec):
     confidence: Annotated[q.Percent, Field(ge=50, le=99.9)] = 90.0
     assumed_shape: Annotated[float, Field(ge=0.05, le=20)] = 1.0
+    false_alarm: Annotated[q.Percent, Field(ge=0.001, le=20)] = 1.0
 
 
 class ByHandSpec(Spec):

@@ -219,6 +219,10 @@ class Facts:
         return self.store.snapshot(self.run.id, "exposure") or {}
 
     @cached_property
+    def forecast(self) -> Json | None:
+        return self.store.snapshot(self.run.id, "forecast")
+
+    @cached_property
     def hazard(self) -> Json | None:
         return self.store.snapshot(self.run.id, "hazard")
 

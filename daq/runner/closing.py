@@ -111,6 +111,7 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         acceleration_factor=exposure["acceleration_factor"],
         assumptions=exposure["assumptions"],
         hazard=hazard,
+        forecast=progress.outlook.review(duration_s, 0.0, is_last=True) if units else None,
         safe=not failed,
         unsafe=[str(step) for step in failed],
         power_cycles=run.tally.power_cycles,

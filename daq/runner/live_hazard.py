@@ -25,15 +25,22 @@ class LiveHazard:
         self._settings, self._judge, self._others = profile.spec.hazard, judge, life_data(earlier.others)
         self._stress_rises = profile.stress_rises
         ended = set(earlier.ended)
-        self._counts = np.array([slot not in ended for slot in slots], np.bool_)
+        self.counts = np.array([slot not in ended for slot in slots], np.bool_)
         self._age_h = np.array([earlier.age_h.get(slot, 0.0) for slot in slots])
         # The hazard is given at the age of the youngest unit, which has been screened the least.
-        self._youngest_h = float(min(self._age_h[self._counts], default=0.0))
+        self._youngest_h = float(min(self._age_h[self.counts], default=0.0))
 
-    def fit(self, elapsed_s: float) -> HazardEstimate:
+    def first_timers(self) -> LifeData:
+        """The run's own units that no earlier run has screened."""
+        time_s, _, failed = self._judge.life()
+        read = self.counts & (self._age_h == 0) & (time_s > 0)
+        return LifeData(time_s[read] / 3600, failed[read])
+
+    def pooled(self, elapsed_s: float) -> tuple[LifeData, float]:
+        """With the age to give a hazard for."""
         time_s, last_good_s, failed = self._judge.life()
         time_h, last_good_h = self._age_h + time_s / 3600, self._age_h + last_good_s / 3600
-        read = self._counts & (time_h > 0)
+        read = self.counts & (time_h > 0)
         own = LifeData(time_h[read], failed[read], last_good=last_good_h[read])
         time, failed, count, last_good = (
             np.concatenate([getattr(part, column) for part in (own, self._others)])
@@ -42,10 +49,11 @@ class LiveHazard:
         pooled = LifeData(time, failed, count, last_good)
         # Once every unit has failed, a hazard for the present hour would be an extrapolation.
         now_h = self._youngest_h + self._judge.stress_s(elapsed_s) / 3600
-        at_hours = float(time.max()) if len(time) and failed.all() else now_h
-        return estimate_hazard(
-            pooled, at_hours, self._settings.confidence / 100, self._settings.assumed_shape
-        )
+        return pooled, float(time.max()) if len(time) and failed.all() else now_h
+
+    def fit(self, elapsed_s: float) -> HazardEstimate:
+        settings = self._settings
+        return estimate_hazard(*self.pooled(elapsed_s), settings.confidence / 100, settings.assumed_shape)
 
     def published(self, estimate: HazardEstimate) -> Json:
         earlier = self._others.units + int(np.count_nonzero(self._age_h))

@@ -279,7 +279,7 @@ class ControlLoop:
         )
         if (quiet := self.plant.is_quiet()) and not self.is_open:
             self.scans.start_due(moment)
-        self._pace.estimates()
+        self._pace.estimates(stepper.time_left)
         news = (
             self._in_the_way(),
             self.holds,

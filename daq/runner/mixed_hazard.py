@@ -51,26 +51,35 @@ class MixedHazard:
         self, profile: Profile, rack: Rack, judge: Judge, slot_of: Mapping[str, str], earlier: Carried
     ) -> None:
         slots, sets = list(slot_of), alike_sets(profile, rack, slot_of)
-        if len(sets) > 1:  # other runs' units may have been in any set
+        self.is_like_history = len(sets) == 1  # or else other runs' units may have been in any set
+        if not self.is_like_history:
             earlier = replace(earlier, others=[])
-        self._whole = LiveHazard(profile, judge, slots, earlier)
-        self._sets = [members for members in sets if members]
+        self.whole = LiveHazard(profile, judge, slots, earlier)
+        self.sets = [members for members in sets if members]
         self._parts: list[tuple[list[str], LiveHazard]] = []
-        for members in self._sets if 1 < len(self._sets) <= _MOST_SETS else ():
+        for members in self.sets if 1 < len(self.sets) <= _MOST_SETS else ():
             inside = set(members)
             ages = {slot: age_h for slot, age_h in earlier.age_h.items() if slot in inside}
             own = Carried([], ages, [*earlier.ended, *(slot for slot in slots if slot not in inside)])
             names = [one.name for one in (*rack.supplies, *rack.loads) if not inside.isdisjoint(one.slots)]
             self._parts.append((names, LiveHazard(profile, judge, slots, own)))
 
+    @property
+    def parts(self) -> list[tuple[list[str], LiveHazard]]:
+        """Each set's outputs and hazard."""
+        return self._parts or [([], self.whole)]
+
+    def obstacle_to_parts(self, spread_k: float) -> str | None:
+        return None if self._parts and spread_k <= _WIDEST_SPREAD_K else self._obstacle(spread_k)
+
     def _obstacle(self, spread_k: float) -> str | None:
         if spread_k > _WIDEST_SPREAD_K:
             return f"the units' temperatures lie {spread_k:.0f} K apart"
-        return f"the units are at {len(self._sets)} different stresses" if len(self._sets) > 1 else None
+        return f"the units are at {len(self.sets)} different stresses" if len(self.sets) > 1 else None
 
     def fit(self, elapsed_s: float, spread_k: float) -> HazardEstimate:
         """`spread_k` is from the coldest unit to the hottest. With no one hazard, it has only the counts."""
-        found = self._whole.fit(elapsed_s)
+        found = self.whole.fit(elapsed_s)
         if (obstacle := self._obstacle(spread_k)) is None:
             return found
         statement = (
@@ -80,7 +89,7 @@ class MixedHazard:
         return HazardEstimate(*counts, shape=found.shape, statement=statement, is_mixed=True)
 
     def published(self, estimate: HazardEstimate, elapsed_s: float, spread_k: float) -> Json:
-        found = self._whole.published(estimate)
+        found = self.whole.published(estimate)
         if not estimate.is_mixed:
             return found
         parts = self._parts if spread_k <= _WIDEST_SPREAD_K else []

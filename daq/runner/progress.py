@@ -16,6 +16,7 @@ from daq.runner.earlier_runs import Earlier
 from daq.runner.journal import Journal
 from daq.runner.late_exposure import RunExposure
 from daq.runner.mixed_hazard import MixedHazard
+from daq.runner.outlook import Outlook
 from daq.unit_clocks import STATE_NAME
 
 # A large judge's state outweighs a scan. Resume replays the scans since it was last saved.
@@ -35,6 +36,7 @@ class RunProgress:
         self.exposure = RunExposure(profile, rig, journal, list(units), self.judge)
         self.pasts, self._lives = history.pasts, history.lives
         self._profile, self._rack, self._journal = profile, rig.rack, journal
+        self.outlook = Outlook(profile, self.judge, self.exposure, history.lives.others, journal)
         self.seats: Sequence[Seat] = roster(units)
         self._take_seats()
         self.has_news = True  # something was judged since the last refit
@@ -47,6 +49,7 @@ class RunProgress:
         self.units = seated(self.seats)  # those that are in their slots now
         slot_of = {seat.key: seat.slot for seat in self.seats}
         self._live_hazard = MixedHazard(self._profile, self._rack, self.judge, slot_of, self._lives)
+        self.outlook.seat(self.seats, self._live_hazard)
 
     def reseat(self, seats: Sequence[Seat]) -> None:
         self.judge.reseat(seats, self._journal.elapsed(), may_pass=not self.exposure.tells_units_apart)
@@ -58,11 +61,13 @@ class RunProgress:
     def follow(self, regime: Regime, at_s: float, seen: Conditions | None = None) -> None:
         if regime != self.judge.regime:
             self.judge.follow(regime, at_s, seen)
+            self.outlook.follow(at_s)
             self._unsaved_scans = _SCANS_BETWEEN_SAVES
 
     def add_scan(self, scan: Scan, events: Sequence[Event] = ()) -> None:
         """`events` are those of taking it."""
         self._record(self.judge.judge(scan, self._journal.add(scan)))
+        self.outlook.drift.add(scan)
         self._journal.add(*events)
         self._unsaved_scans += 1
         for event in events:
@@ -100,11 +105,13 @@ class RunProgress:
         if self._unsaved_scans >= _SCANS_BETWEEN_SAVES or whole:
             self._unsaved_scans = 0
             self._journal.save("judge", {"seq": self._journal.seq, "state": self.judge.state()})
+            self.outlook.save_trends()
 
     def restore(self, states: Json, scans: Iterable[Record]) -> None:
         """`scans` came after the judge was saved. Their events and failures were stored with them."""
         if saved := states.get("judge"):
             self.judge.restore(saved["state"])
+        self.outlook.restore(states)
         # Release 1.0 saved no regime: all its time was on test, and only its scans tell when limits applied.
         is_first_format = not saved or saved["state"]["version"] == 1
         untold = Regime(starts_lives=True, judging=False, wears=False)
@@ -114,6 +121,7 @@ class RunProgress:
             scan = record.body
             assert isinstance(scan, Scan)
             self.judge.judge(scan, record.elapsed_s)
+            self.outlook.drift.add(scan)
             if is_first_format:
                 self.judge.follow(untold._replace(judging=scan.judged), scan.started_s)
         self.exposure.resume(states)

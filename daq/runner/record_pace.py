@@ -50,6 +50,7 @@ class RecordPace:
             "run": min(pace, 300.0),
             "exposure": min(pace, 300.0),
             "hazard": min(3 * pace, 3600.0),
+            "forecast": min(max(15 * pace, 30.0), 12 * 3600.0),
         }
         self._due_s = dict.fromkeys(self._every_s, -math.inf)
         self._row: Conditions | None = None
@@ -105,10 +106,14 @@ class RecordPace:
         self._due_s[topic] = now + self._every_s[topic]
         return True
 
-    def estimates(self) -> None:
+    def estimates(self, time_left: Callable[[], tuple[float, object]]) -> None:
         now, progress = self._journal.elapsed(), self._progress
         if self._is_due("exposure", now):
             progress.publish_exposure()
+        if progress.seats and self._is_due("forecast", now):
+            progress.outlook.review(now, time_left()[0])
+        elif progress.failures() != self._failures:
+            progress.outlook.notice_failure()
         if (progress.has_news and self._is_due("hazard", now)) or progress.failures() != self._failures:
             self._failures = progress.failures()
             if hazard := progress.refit(now):

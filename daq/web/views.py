@@ -66,7 +66,7 @@ def serials(store: Store, text: str) -> list[Json]:
 
 def run(store: Store, run_id: str) -> Json:
     found = store.run(run_id)
-    latest: Json = dict.fromkeys(("conditions", "exposure", "hazard"))
+    latest: Json = dict.fromkeys(("conditions", "exposure", "hazard", "forecast"))
     for record in store.latest(found.id):
         if not isinstance(body := record.body, Snapshot):
             latest["conditions"] = body

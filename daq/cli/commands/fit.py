@@ -58,18 +58,26 @@ def _fractions(option: str, texts: list[str]) -> list[float]:
     return shares
 
 
+STRESS = repeated("COLUMN:LAW", "arrhenius, eyring, power, exponential or peck. Repeatable.", _laws)
+DIST = Option("NAME", "weibull (default), lognormal, exponential, loglogistic, normal, logistic or sev.")
+PREDICTIONS = {
+    "use": repeated("COLUMN=VALUE", "Predict here. Repeatable.", _levels),
+    "at": repeated("TIME", "Fraction failed, hazard and escapes then. Repeatable."),
+    "quantile": repeated("PERCENT", "Like 10%. Repeatable.", _fractions),
+}
+BOUNDS = Option("METHOD", "likelihood (default) or wald.", lambda _, method: method)  # the fit checks it
+
+
 @with_file_options
 @asks(
     FitRequest,
     file=Option("FILE", "Life data, or an example such as jpl-tantalum.", is_argument=True),
     **panel(
         "The model",
-        dist=Option(
-            "NAME", "weibull (default), lognormal, exponential, loglogistic, normal, logistic or sev."
-        ),
+        dist=DIST,
         rank=Option(None, "Compare the distributions; use the best."),
         defective=Option(None, "Only a fraction can fail."),
-        stress=repeated("COLUMN:LAW", "arrhenius, eyring, power, exponential or peck. Repeatable.", _laws),
+        stress=STRESS,
         steps=Option("FILE", "The steps of a step-stress test."),
         for_steps=repeated("OPTION=VALUE", "A file option for the steps. Repeatable."),
         two_rate=Option(None, "Test Cohen's transform too."),
@@ -80,14 +88,10 @@ def _fractions(option: str, texts: list[str]) -> list[float]:
     ),
     **panel(
         "What to work out",
-        use=repeated("COLUMN=VALUE", "Predict here. Repeatable.", _levels),
-        at=repeated("TIME", "Fraction failed, hazard and escapes then. Repeatable."),
-        quantile=repeated("PERCENT", "Like 10%. Repeatable.", _fractions),
+        **PREDICTIONS,
         sites=repeated("KIND=COUNT", "Risk sites in one product, or just COUNT. Repeatable.", _sites),
         nonparametric=Option(None, "List the Kaplan-Meier or Turnbull curve."),
-        bounds=Option(
-            "METHOD", "likelihood (default) or wald.", lambda _, method: method
-        ),  # the fit checks it
+        bounds=BOUNDS,
     ),
     confidence=probability("Of the bounds. Default: 90%."),
     **panel(

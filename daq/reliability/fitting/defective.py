@@ -1,6 +1,7 @@
 """A defective subpopulation: a fraction p of the units can fail, and the rest never do."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from daq.reliability.fitting.life_fit import fit, logarithmic_family
 from daq.reliability.fitting.no_fit import FLAT, NoFit
 from daq.reliability.fitting.optimum import Estimate, Method, exp, log
 from daq.reliability.fitting.sample import Sample
-from daq.reliability.fitting.search import climb, likelihood_of, summit
+from daq.reliability.fitting.search import LogLikelihood, climb, likelihood_of, summit
 from daq.reliability.life_data import Floats, LifeData
 
 _NO_SIGN = "the failures do not level off, so nothing shows that only a fraction of the units is defective"
@@ -55,6 +56,10 @@ class DefectiveFit(Curve):
         return _share(self.top.theta[0])
 
     @property
+    def is_favoured(self) -> bool:
+        return self.loglik - self.plain_loglik >= 1.353  # 5 %, one-sided
+
+    @property
     def mu(self) -> float:
         return float(self.top.theta[1])
 
@@ -78,7 +83,7 @@ class DefectiveFit(Curve):
     @property
     def notes(self) -> list[str]:
         notes = super().notes
-        if self.loglik - self.plain_loglik < 1.353:  # 5 %, one-sided
+        if not self.is_favoured:
             notes.append(
                 "A model in which every unit can fail fits about as well: the fraction may be 100 %."
             )
@@ -110,6 +115,7 @@ def fit_defective(
     confidence: float = 0.9,
     bounds: Method = "likelihood",
     assumed_shape: float = 1.0,
+    search: Callable[[LogLikelihood, Iterable[Floats]], Floats] = climb,
 ) -> DefectiveFit | NoFit:
     """F(t) = p × the distribution's own F(t)."""
     family = logarithmic_family(distribution, "a defective subpopulation")
@@ -128,7 +134,7 @@ def fit_defective(
             np.array([logit + k, centre + k * spread, math.log(spread)])[:size] for k in (0.0, 1.0, 2.5)
         ]
         loglik = likelihood_of(lambda theta, _, times: _mixture(family, theta, times), sample)
-        highest = climb(loglik, starts)
+        highest = search(loglik, starts)
         if loglik(highest) < plain.loglik + 1e-3:
             obstacle = _NO_SIGN
         elif top := summit(loglik, highest):

@@ -60,6 +60,27 @@ def _derivatives(loglik: LogLikelihood, theta: Floats) -> tuple[Floats, Floats]:
     return gradient(theta), (hessian + hessian.T) / 2
 
 
+def stride(loglik: LogLikelihood, starts: Iterable[Floats]) -> Floats:
+    """`climb` for a live run: from the best start alone, by Newton's method, with no scipy to load."""
+    with np.errstate(all="ignore"):
+        theta = max(starts, key=loglik)
+        height = loglik(theta)
+        for _ in range(25):
+            gradient, hessian = _derivatives(loglik, theta)
+            if not np.isfinite(hessian).all():
+                break
+            bends, axes = np.linalg.eigh(hessian)
+            step = axes @ (gradient @ axes / np.maximum(np.abs(bends), 1e-6))  # uphill, even on a saddle
+            step /= max(float(np.abs(step).max()), 1.0)
+            ahead = next(
+                (at for at in theta + np.outer(0.5 ** np.arange(8), step) if loglik(at) > height), theta
+            )
+            theta, before, height = ahead, height, loglik(ahead)
+            if height - before < 2e-3:
+                break
+    return theta
+
+
 def summit(loglik: LogLikelihood, theta: Floats, flat_variance: float = _FLAT_VARIANCE) -> Optimum | None:
     """Finish the climb by Newton's method. None on a ridge or a plateau."""
     with np.errstate(all="ignore"):

@@ -3,6 +3,7 @@ import { get, runPath } from "./api.js";
 import { ConditionsChart, withOutputs } from "./conditions.js";
 import { empty, fill, h, paced, panel, redraw } from "./dom.js";
 import { exposureRows, HazardPanel } from "./estimates.js";
+import { ForecastPanel } from "./forecast.js";
 import { stopwatch, when } from "./format.js";
 import { Headline } from "./headline.js";
 import { openUnit } from "./unit.js";
@@ -37,6 +38,7 @@ class RunPage {
   #chart = new ConditionsChart((zoom) => this.#zoomTo(zoom));
   #hazard = new HazardPanel();
   #grid = new UnitGrid((slot) => openUnit(this.id, slot, () => this.#isRunning));
+  #forecast = new ForecastPanel((slot) => openUnit(this.id, slot, () => this.#isRunning));
   #exposure = h(".exposure");
   #log = h("ol.log", { tabIndex: 0, "aria-label": "Log" });
   #whole = h("button.quiet", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show the whole run");
@@ -51,9 +53,10 @@ class RunPage {
       h(".heading", h("h2", "Conditions"), this.#lag, this.#whole),
       this.#chart.element,
     );
+    const fieldHeading = h(".heading", h("h2", "Equivalent field time"), this.#forecast.element);
     const lower = h(
       ".lower",
-      panel("Equivalent field time", this.#exposure),
+      h("section.panel", fieldHeading, this.#exposure),
       this.#hazard.element,
       panel("Log", this.#log),
     );
@@ -117,6 +120,7 @@ class RunPage {
     const isNews = stored.status !== this.#stored?.status;
     [this.#stored, this.#fetchedAt] = [stored, Date.now()];
     redraw(this.#exposure, stored.exposure, () => exposureRows(stored.exposure));
+    this.#forecast.show(stored.forecast);
     redraw(this.#log, [this.#events.at(-1), stored.notes], () => logLines(this.#events, stored.notes));
     if (isNews) this.update(this.#station);
   }, 0);
@@ -155,7 +159,7 @@ class RunPage {
 
   close() {
     removeEventListener("acted", this.#onAct);
-    for (const part of [this.#chart, this.#hazard, this.#grid]) part.close();
+    for (const part of [this.#chart, this.#hazard, this.#grid, this.#forecast]) part.close();
   }
 }
 
