@@ -2,11 +2,8 @@
 
 from collections.abc import Mapping
 
-<<<<<<< HEAD
-from daq.cli.long_text import standing
-=======
 from daq.cli.forecast_text import warnings_in_short
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
+from daq.cli.long_text import standing
 from daq.records import Conditions, Event, Json, Record, Snapshot
 from daq.store.wiring import output_text
 from daq.words import printable, span, stopwatch
@@ -97,10 +94,6 @@ class Board:
         failed = f"; {run['units']['fail']} of {run['units']['total']} failed" if self.units else ""
         now = "; ".join(filter(None, (self.conditions(), self.outputs())))
         cut = f", {len(off)} cut off" if (off := self.cut_off()) else ""
-<<<<<<< HEAD
-        line = f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}"
-        return "; ".join(filter(None, (line, self.read_point())))
-=======
         warned = warnings_in_short(self.snapshots.get("forecast"))
-        return f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}{warned}"
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
+        line = f"{span(run['time_left_s'])} left; {now}{earned}{failed}{cut}{warned}"
+        return "; ".join(filter(None, (line, self.read_point())))

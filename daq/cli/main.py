@@ -25,13 +25,8 @@ if TYPE_CHECKING:
 _HELP = {
     "Run a test": "demo profiles plan check run pause continue amend abort resume safe sim",
     "Stored results": "runs report export annotate",
-<<<<<<< HEAD
     "Station": "serve users backup sync",
-    "Analysis": "fit exposure propose design",
-=======
-    "Station": "serve backup sync",
     "Analysis": "fit drift exposure propose design",
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
 }
 _STEERING = {"pause": "pause", "continue": "carry_on", "abort": "abort"}
 _HEADINGS = {name: heading for heading, names in _HELP.items() for name in names.split()}

@@ -4,11 +4,8 @@ from collections.abc import Iterator
 
 from daq.amendments import BENCH
 from daq.attempts import Past
-<<<<<<< HEAD
-from daq.cli.long_text import record_lines
-=======
 from daq.cli.forecast_text import forecast_lines
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
+from daq.cli.long_text import record_lines
 from daq.control.limit_search import spell
 from daq.control.stop_rules import COUNTING_RULES
 from daq.records import Json, UnitResult

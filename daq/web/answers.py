@@ -24,7 +24,7 @@ from daq.station.states import SHOWN
 from daq.station.users import Level
 from daq.store.codec import CONDITION_COLUMNS
 from daq.store.results import Annotation, Note, Status
-<<<<<<< HEAD
+from daq.web.forecast_answers import Forecast
 from daq.web.long_answers import (
     Amendment,
     LimitChange,
@@ -34,9 +34,6 @@ from daq.web.long_answers import (
     UnitChange,
 )
 from daq.web.rack_answers import Own, WiredOutput
-=======
-from daq.web.forecast_answers import Forecast
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
 
 Model = type[BaseModel]
 Number = float | None  # null: no valid reading, or not finite
@@ -251,11 +248,8 @@ class Hazard(BaseModel):
 @_plus(_keys(Result, "units", "pasts"))
 class Summary(ByModel):
     hazard: Hazard | None
-<<<<<<< HEAD
     as_run: Json | None = Field(None, description="Its first outcome, where the bench has overturned that.")
-=======
     forecast: Forecast | None = None
->>>>>>> 5571e37 (Fit drift, and forecast how a run will end)
 
 
 class Run(BaseModel):
