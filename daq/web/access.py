@@ -165,6 +165,8 @@ class Gate:
                 refusal = 413, f"the body is over {MOST_BYTES:,} bytes"
             elif sum(map(body.count, b",[{")) > MOST_VALUES:
                 refusal = 422, f"the body has over {MOST_VALUES:,} values"
+            elif body and request.state.caller.name and not await self._access.caller(request):
+                refusal = _NO_TOKEN  # withdrawn while the body was on its way
             else:
                 unread.append({"type": "http.request", "body": body})
                 return await self._app(scope, receive_again, send_with_headers)

@@ -86,7 +86,16 @@ async def test_a_withdrawn_token_and_its_cookie_end_at_once(serving, users):
         await http.post("/api/login", headers=bearer(token))
         assert await reads() == await reads(**bearer(token)) == 200
         await service.post("/api/station/acknowledge", 401)
-        users.remove("night")
+
+        async def slowly():
+            yield b"{"
+            await reads(**bearer(other))
+            users.remove("night")
+            yield b"}"
+
+        headers = bearer(token) | {"Content-Type": "application/json"}
+        late = await http.post("/api/station/acknowledge", content=slowly(), headers=headers)
+        assert late.status_code == 401
         assert await reads() == await reads(**bearer(token)) == 401
         assert await reads(**bearer(other)) == 200
         stored = users.read()[0]
