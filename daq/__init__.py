@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from daq import reliability
+    from daq.api.by_hand import Rig, open_rig
     from daq.api.running import run
     from daq.api.stored import Run, list_runs, open_run
     from daq.errors import InputError, InstrumentError, StationError
@@ -14,9 +15,11 @@ __version__ = "1.1.0"
 __all__ = [
     "InputError",
     "InstrumentError",
+    "Rig",
     "Run",
     "StationError",
     "list_runs",
+    "open_rig",
     "open_run",
     "read_life_data",
     "reliability",
@@ -25,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "run": "daq.api.running",
+    **dict.fromkeys(("Rig", "open_rig"), "daq.api.by_hand"),
     **dict.fromkeys(("Run", "list_runs", "open_run"), "daq.api.stored"),
     **dict.fromkeys(("InputError", "InstrumentError", "StationError"), "daq.errors"),
     "read_life_data": "daq.files",

@@ -22,7 +22,7 @@ def _named(arguments: Sequence[str]) -> Iterator[tuple[str, Path]]:
 
 
 def remove_earlier_results(arguments: Sequence[str]) -> None:
-    if not arguments or arguments[0] not in ("run", "resume", "demo") or "--help" in arguments:
+    if not arguments or arguments[0] not in ("run", "resume", "manual", "demo") or "--help" in arguments:
         return
     for option, path in _named(arguments):
         remove_earlier(option, path)

@@ -29,7 +29,7 @@ def propose(run: str, out: Path, shares: proposal.Shares, cycles: int, data: str
     """`out` is where the profile is to be kept."""
     with open_store(data) as store:
         stored = store.run(run)
-        halt = _profile_of(stored, store.amendments(stored.id), out)
+        halt = _profile_of(stored, store.amendments(stored.id, with_steps=True), out)
         excluded = {note.slot: note.excluded for note in store.annotations(stored.id)}
         units = [unit for unit in store.units(stored.id) if not excluded.get(unit.key)]
     if not (margins := find_margins(halt, units, complete=ran_to_its_end(stored))):

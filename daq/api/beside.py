@@ -31,7 +31,7 @@ _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "alarm": logging.ER
 _GLANCE_S = 0.1  # on Windows, Ctrl-C does not end a longer wait
 
 
-class _Loop(asyncio.SelectorEventLoop):
+class RunLoop(asyncio.SelectorEventLoop):
     """The usual executor takes no more work once the main thread has ended, and a run may outlast that."""
 
     def run_in_executor(
@@ -43,7 +43,7 @@ class _Loop(asyncio.SelectorEventLoop):
 def carry_out(solo: Solo, store: Store) -> Result:
     """A signal takes its effect once the run has ended, and this then does not return."""
     news: queue.SimpleQueue[list[Record]] = queue.SimpleQueue()
-    loop = _Loop()
+    loop = RunLoop()
 
     def follow(live: Run) -> None:
         live.writer.subscribe(news.put)
@@ -58,7 +58,7 @@ def carry_out(solo: Solo, store: Store) -> Result:
     ):
         ended = start_thread("run", work)
         try:
-            _log_events(news, ended)
+            log_events(news, ended)
         except BaseException as error:
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(solo.stop, Ending("shutdown", f"stopped by {type(error).__name__}"))
@@ -72,7 +72,7 @@ def carry_out(solo: Solo, store: Store) -> Result:
     return ended.result()
 
 
-def _log_events(news: queue.SimpleQueue[list[Record]], ended: Future[Result]) -> None:
+def log_events(news: queue.SimpleQueue[list[Record]], ended: Future[Result]) -> None:
     while not (ended.done() and news.empty()):
         with contextlib.suppress(queue.Empty):
             for record in news.get(timeout=_GLANCE_S):

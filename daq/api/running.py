@@ -69,7 +69,7 @@ def run(
         profile=fspath(profile),
         rig=arguments.path("rig", rig),
         sim=sim,
-        units=_units(units),
+        units=units_of(units),
         operator=operator,
         lot=lot,
         proof=arguments.whole(proof),
@@ -95,7 +95,7 @@ def run(
         return open_run(result.run, data=store.folder)
 
 
-def _units(units: object) -> Path | dict[str, str] | None:
+def units_of(units: object) -> Path | dict[str, str] | None:
     if not isinstance(units, Mapping):
         return arguments.path("units", units, "a file's path, or serial numbers by slot, like {1: 'A001'}")
     serials = {str(slot): serial for slot, serial in units.items()}

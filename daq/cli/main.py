@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # Under their headings, in the order of the help.
 _HELP = {
-    "Run a test": "demo profiles plan check run pause continue amend abort resume safe sim",
+    "Run a test": "demo profiles plan check run manual pause continue amend abort resume safe sim",
     "Stored results": "runs report export annotate",
     "Station": "serve users backup sync",
     "Analysis": "fit drift exposure propose design",
@@ -108,7 +108,7 @@ def main(arguments: list[str] | None = None) -> None:
             if arguments is None:
                 arguments = sys.argv[1:]
                 gc.set_threshold(20_000)  # by default, a tenth of the time goes on looking for garbage
-                is_a_run = arguments[:1] in (["run"], ["resume"])
+                is_a_run = arguments[:1] in (["run"], ["resume"], ["manual"])
                 if is_a_run:
                     gc.disable()  # until run_async: what is loaded by then is no garbage
                 interrupts.catch("SIGINT", "SIGBREAK", *(("SIGTERM", "SIGHUP") if is_a_run else ()))

@@ -3,12 +3,13 @@
 import contextlib
 import os
 import sys
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 from daq.cli.common import Exit, print_json, run_async
 from daq.cli.interrupts import interrupts
 from daq.cli.verdicts import result_text
 from daq.cli.watch import Watcher
+from daq.launch import Follower
 from daq.launch.solo import Solo
 from daq.launch.steering import user_name
 from daq.logs import logging_aside
@@ -24,7 +25,13 @@ def is_attended(as_json: bool) -> bool:
     return bool(sys.stdin and sys.stdin.isatty()) and (sys.stderr if as_json else sys.stdout).isatty()
 
 
-def carry_out(solo: Solo, store: Store, as_json: bool, about_inputs: Mapping[str, object] = {}) -> Exit:
+def carry_out(
+    solo: Solo,
+    store: Store,
+    as_json: bool,
+    about_inputs: Mapping[str, object] = {},
+    followers: Sequence[Follower] = (),
+) -> Exit:
     """`about_inputs` joins the JSON."""
 
     def watch(run: Run) -> Callable[[], Awaitable[None]]:
@@ -34,7 +41,7 @@ def carry_out(solo: Solo, store: Store, as_json: bool, about_inputs: Mapping[str
         # Signals stay caught to the very end: a second Ctrl-C must not cut anything short.
         with catching_endings(solo.stop), logging_aside():
             interrupts.is_settled = True  # also once the handlers are given back, while the store closes
-            result = await solo.carry_out(store, [watch])
+            result = await solo.carry_out(store, [watch, *followers])
             _show(result, solo.unwritten, about_inputs if as_json else None)
             return Exit.NO_VERDICT if solo.unwritten else _STATUS.get(result.outcome, Exit.NO_VERDICT)
 

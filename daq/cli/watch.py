@@ -21,6 +21,7 @@ from daq.words import printable
 
 _REDRAW_S = 0.25
 _PROGRESS_LINES = 20
+_BY_HAND_LINE_S = 120.0
 _LAST_WORDS_S = 5.0
 _NONE = "none"
 
@@ -36,7 +37,8 @@ class Watcher:
         self._board.deviations = list(run.tally.deviations)
         self._records: queue.SimpleQueue[list[Record] | None] = queue.SimpleQueue()
         self._line_every_s = min(max(run.stepper.schedule.duration_s / _PROGRESS_LINES, 10.0), 4 * 3600)
-        self._line_due_s = self._line_every_s
+        self._is_by_hand = run.profile.spec.by_hand is not None  # a live panel would wipe what is typed
+        self._line_due_s = self._line_every_s = _BY_HAND_LINE_S if self._is_by_hand else self._line_every_s
         self._is_shown = True
         self._asked: int | None = None
         self._thread = threading.Thread(target=self._show, name="terminal", daemon=True)
@@ -54,7 +56,7 @@ class Watcher:
     def _show(self) -> None:
         # rich answers a broken pipe with SystemExit.
         with contextlib.suppress(OSError, ValueError, SystemExit):
-            self._show_live() if self._stream.isatty() else self._show_lines()
+            self._show_live() if self._stream.isatty() and not self._is_by_hand else self._show_lines()
         self._is_shown = False
 
     def _show_lines(self) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from daq.errors import InputError
+from daq.profile.by_hand import by_hand_profile
 from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import Profile, load_profile
 from daq.profile.rig import Rig, load_rig
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from daq.files.options import FileOptions
     from daq.files.reading import Reading
 
+LEFT_ALONE = "15 min"
 _MOST_SEED = 2**31 - 1
 _MOST_PROOF = 1000
 _LONGEST_LINE = 120
@@ -38,6 +40,7 @@ class RunRequest:
     speed: float | None = None
     file_options: "FileOptions | None" = None
     trace: Path | None = None
+    left_alone: str | None = None  # makes it a run by hand, for which `profile` may be empty
 
     @property
     def units_file(self) -> Path | None:
@@ -50,13 +53,7 @@ class RunRequest:
     def job(self, *, attended: bool) -> "tuple[Job, list[Reading]]":
         """With how each of the user's tables was read."""
         self._check()
-        profile = load_profile(self.profile, self.proof)
-        if self.rig is None:
-            from daq.runner.simulated import rig_for
-
-            rig = rig_for(profile)
-        else:
-            rig = load_rig(self.rig)
+        profile, rig = self._profile_and_rig()
         units, readings = self._units(profile, rig)
         job = prepare(
             profile,
@@ -70,6 +67,23 @@ class RunRequest:
         )
         job = replace(job, trace=self.trace)
         return self._by_timer(job) if self.scheduled else job, readings
+
+    def _profile_and_rig(self) -> tuple[Profile, Rig]:
+        is_bare = self.left_alone is not None and not self.profile
+        profile = (
+            None if is_bare and self.rig else load_profile("halt" if is_bare else self.profile, self.proof)
+        )
+        if self.rig is None:
+            from daq.runner.simulated import rig_for
+
+            assert profile is not None
+            rig = rig_for(profile)
+        else:
+            rig = load_rig(self.rig)
+        if self.left_alone is not None:
+            return by_hand_profile(rig, profile, self.left_alone, datetime.now(UTC)), rig
+        assert profile is not None
+        return profile, rig
 
     def _check(self) -> None:
         if not isinstance(self.sim, bool) or self.sim == (self.rig is not None):

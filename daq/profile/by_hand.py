@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 
 from daq.amendments import Amendment, changes_of
 from daq.errors import InputError
@@ -14,6 +15,7 @@ from drivers.settings.source import Source
 
 NAME = "by-hand"
 _HOW = "write a step as in a profile, like temperature: 60 C, rate: 10 C/min, dwell: 5 min"
+SAVED_BY_HAND = "As run by hand in"
 _EVERY = "30 s"
 _OWN_KEYS = ("name", "description", "steps", "by_hand")
 
@@ -32,11 +34,13 @@ def by_hand_profile(rig: Rig, base: Profile | None, left_alone: str, now: dateti
         "by_hand": {"left_alone": left_alone},
         "steps": [{"name": f"by hand from {now:%Y-%m-%d %H:%M:%S.%f}"[:-3]}],
     }
+    if base and (beside := Path(base.source.name).parent / str(data.get("simulated_rig", ""))).is_file():
+        data["simulated_rig"] = str(beside.absolute())  # so that it is found from wherever this is saved
     source = Source.parse("\n".join([*block(data), ""]), base.source.name if base else NAME)
     try:
         return profile_from(source)
     except InputError as error:
-        raise InputError(error.problem) from None
+        raise InputError(error.problem.replace("left_alone", "--left-alone")) from None
 
 
 def step_from(text: str) -> Json:
@@ -63,7 +67,7 @@ def saved_text(header: RunHeader, amendments: Sequence[Amendment], run_id: str, 
     if not steps:
         raise InputError(f"run {run_id} was given no step by hand, so there is nothing to save")
     kept = {key: one for key, one in profile_source(header).data.items() if key not in _OWN_KEYS}
-    data = {"name": name, "description": f"As run by hand in {run_id}.", "when_failed": "keep", **kept}
+    data = {"name": name, "description": f"{SAVED_BY_HAND} {run_id}.", "when_failed": "keep", **kept}
     return "\n".join([*block(data | {"steps": steps}), ""])
 
 

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import TypeVar
 
-from daq.amendments import Amendment, changes_of, proper
+from daq.amendments import Amendment, changes_of
 from daq.attempts import Past
 from daq.control.timeline import Schedule, expected_exposure
 from daq.errors import InputError
@@ -52,7 +52,7 @@ def _stored(read: Callable[[Store, str], Fact]) -> cached_property[Fact]:
 
 class Facts:
     annotations = _stored(Store.annotations)
-    _every_amendment = _stored(Store.amendments)
+    amendments = _stored(Store.amendments)
     seats = _stored(Store.roster)
     events = _stored(Store.events)
     has_clocks = _stored(Store.has_clocks)
@@ -73,14 +73,12 @@ class Facts:
         proof = self.store.state(self.run.id).get("options", {}).get("proof", 1)
         try:
             return amended_profile(
-                Source.parse(self.run.header.profile_text, self.run.profile), proof, self._every_amendment
+                Source.parse(self.run.header.profile_text, self.run.profile),
+                proof,
+                self.store.amendments(self.run.id, with_steps=True),
             )
         except InputError:
             return None
-
-    @cached_property
-    def amendments(self) -> list[Amendment]:
-        return proper(self._every_amendment)
 
     @cached_property
     def fastest(self) -> float | None:

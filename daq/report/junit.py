@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 from xml.etree import ElementTree
 
-from daq.amendments import proper
 from daq.attempts import Past
 from daq.records import UnitResult
 from daq.report.wording import digest, doubt_about, failure_text, plain, reason_of
@@ -77,7 +76,7 @@ def of_run(store: Store, run_id: str) -> str:
         "operator": run.operator,
         "retests": str(sum(past.is_retest for past in pasts.values())),
         "profile_sha256": digest(run.header.profile_text),
-        **{f"amendment:{one.number}": one.describe() for one in proper(store.amendments(run.id))},
+        **{f"amendment:{one.number}": one.describe() for one in store.amendments(run.id)},
         **{f"deviation:{at}": one for at, one in enumerate(run.result.deviations if run.result else (), 1)},
     }
     about = {"timestamp": f"{run.started:%Y-%m-%dT%H:%M:%S}", "hostname": run.station}

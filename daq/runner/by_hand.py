@@ -15,6 +15,7 @@ from daq.profile.matching import check_match
 from daq.profile.profile import Profile
 from daq.profile.program import WAITING, written_steps
 from daq.profile.steps import Step, values_of
+from daq.profile.stress import is_room
 from daq.records import Event, Json
 from daq.result import Ending
 from daq.runner.amending.live import AmendableRun
@@ -27,6 +28,7 @@ from daq.words import span
 from drivers.settings.spec import unknown
 
 _MARKS = "the check by hand"
+_SOAK_S = 300.0  # in the room, before a unit that has not recovered is called destroyed
 _WARN_SHARE = 0.8
 
 
@@ -41,7 +43,7 @@ class HandRun(AmendableRun):
         self._level: Level | None = None
         self._looked_at: object = None
         self._alone_since_s, self._has_warned = 0.0, False
-        self._waiting_since_s: float | None = None
+        self._there_since_s, self._there_in = 0.0, -1
         self._newest_at = 0  # in the program: where the newest step begins
         self._is_finishing = False
 
@@ -131,7 +133,7 @@ class HandRun(AmendableRun):
             "is_plain": isinstance(last := self.profile.spec.steps[-1], Step) and not last.ladders(),
             "was_cut": is_cut,
             "reached_c": place.approach.setpoint if in_mid_ramp else None,
-            "held_s": place.dwelt_s + (0.0 if self._waiting_since_s is None else now - self._waiting_since_s),
+            "held_s": self._held_s(),
         }
         change = Change("step", "gave a step" if step else "finished", {"step": step, "before": before})
         number, time = len(self.amendments) + 1, iso(self.clock.utc())
@@ -159,7 +161,7 @@ class HandRun(AmendableRun):
         self._carry_out(given, profile)
         self.waits.cancel()
         self.stepper.go_on_from(end - 1)
-        self._newest_at, self._waiting_since_s = end, None
+        self._newest_at = end
         self.states.fire(Trigger.JUMP)
         self.commit()
         self._wake()
@@ -170,17 +172,26 @@ class HandRun(AmendableRun):
         place = self.stepper.place
         return place.approach.stage == "dwell" and not place.returning and place.phase != "recover"
 
+    def _held_s(self) -> float:
+        """At the conditions of the step in force."""
+        return self.journal.elapsed() - self._there_since_s
+
     def _scanned(self) -> None:
         if self._hand:
-            self._look_at_units(is_proven=self._is_there())
+            setpoint, held_s = self.stepper.place.approach.setpoint, self._held_s()
+            has_soaked = held_s >= _SOAK_S or (
+                self.seen.product_c is not None and is_room(self.seen.product_c)
+            )
+            is_backed_off = is_room(setpoint) and not any(values_of(self.stepper.held("vibration")))
+            self._look_at_units(is_proven=self._is_there() and (has_soaked or not is_backed_off))
 
     def _stepped(self) -> None:
         if self._hand is None:
             return
         self._look_at_units(is_proven=False)
         now, allowed_s = self.journal.elapsed(), self._hand.left_alone
-        if self.is_waiting and self._waiting_since_s is None:
-            self._waiting_since_s = now
+        if not self._is_there() or self._there_in != self.stepper.place.do_index:
+            self._there_since_s, self._there_in = now, self.stepper.place.do_index
         if not (self.is_waiting or self.tally.paused_by is not None) or self.is_open:
             self.stay()
         elif (alone_s := now - self._alone_since_s) >= allowed_s:

@@ -120,12 +120,11 @@ def _header(job: Job, bench: Bench, identities: Mapping[str, Json]) -> RunHeader
 
 
 def _announce(run: Run, job: Job) -> None:
-    header, planned = run.writer.header, span(run.stepper.schedule.duration_s)
+    header, planned = run.writer.header, f"{span(run.stepper.schedule.duration_s)} planned"
+    planned = "step by step" if job.profile.spec.by_hand else planned
     what = f"{header.profile} on {header.station}{' (simulated)' if header.simulated else ''}"
     run.journal.add(
-        Event(
-            "start", f"run {run.writer.run_id}: {what}, {counted(len(job.units), 'unit')}, {planned} planned"
-        )
+        Event("start", f"run {run.writer.run_id}: {what}, {counted(len(job.units), 'unit')}, {planned}")
     )
     run.journal.add(
         *(Event("caution", note, "warning") for note in cautions(job.profile, job.rig, header.started.date()))

@@ -109,7 +109,7 @@ class Visits:
         }
         tally.read_points.append(point)
         left_s = visit.to_json()["back_in_s"]
-        within = "" if left_s is None else f" within {span(max(left_s, 0))}"
+        within = "" if left_s is None or left_s <= 0 else f" within {span(left_s)}"
         since = "the last one" if point["number"] != 1 else "the start"
         message = (
             f"{visit.title}: power is off, and THE CHAMBER MAY BE OPENED. {failed} of "

@@ -145,11 +145,12 @@ class Store(remarks.Remarks, series.Series):
         query = sa.select(STATE.c.name, STATE.c.data).where(STATE.c.run == self._key(run_id))
         return {name: json.loads(data) for name, data in self.database.tuples(query)}
 
-    def amendments(self, run_id: str) -> list[Amendment]:
-        """Oldest first."""
+    def amendments(self, run_id: str, *, with_steps: bool = False) -> list[Amendment]:
+        """Oldest first. The steps are those of a run by hand."""
         mine = (STATE.c.run == self._key(run_id)) & STATE.c.name.startswith(STATE_PREFIX)
         rows = self.database.tuples(sa.select(STATE.c.name, STATE.c.data).where(mine))
-        return amendments.among({name: json.loads(data) for name, data in rows})
+        found = amendments.among({name: json.loads(data) for name, data in rows})
+        return found if with_steps else amendments.proper(found)
 
     def long_record(self, run_id: str) -> Json:
         """Its `read_points`, `deviations` and `amendments` as in a result, also before it has ended."""

@@ -153,7 +153,8 @@ async def test_a_scpi_cable_comes_back(bench, over):
 
 async def test_a_connection_dropped_while_idle_costs_no_error(bench):
     peers = ModbusPeer(f4t()), n5700()
-    chamber, supply = bench.wire("watlow-f4t", peers[0]), bench.wire("keysight-n5700", peers[1])
+    chamber = bench.wire("watlow-f4t", peers[0])
+    supply = bench.build("keysight-n5700", bench.serve(peers[1]), name="supply")
     for _ in range(2):
         assert (await chamber.read_chamber()).air == 23.5
         assert (await supply.read_power()).voltage == 47.98

@@ -53,7 +53,9 @@ async def test_conditions_stay_between_steps_and_the_run_is_saved_as_a_profile(t
         assert (result.outcome, result.amendments, t.is_safe) == ("passed", [], True)
         assert result.equivalent_hours["chemical"] > 0.1
         run = t.store.run("last")
-        saved = profile_of(saved_text(run.header, t.store.amendments(run.id), run.id, "again"))
+        saved = profile_of(
+            saved_text(run.header, t.store.amendments(run.id, with_steps=True), run.id, "again")
+        )
         assert [step.dwell for _, step in saved.steps()] == pytest.approx([0, 120, 180], abs=3)
         assert "5 Grms" in render_report(t.store, run.id)
     async with trial_of(tmp_path / "again", saved, t.job.rig) as again:
@@ -114,7 +116,7 @@ async def test_marks_give_limits_that_outlive_a_kill_and_propose_takes_them(tmp_
         async def operator():
             await do(t, ON, "temperature: -20 C, dwell: 1 min", "temperature: -30 C", "temperature: -40 C")
             t.run.mark("lab", ["2", "slot-3"], works=False)
-            await do(t, "temperature: 25 C")
+            await do(t, "temperature: 25 C, dwell: 5 min")
             t.run.mark("lab", ["2"], works=True)
             await do(t, "vibration: 10 Grms", "vibration: 0 Grms")
             t.die()
