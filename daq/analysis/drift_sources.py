@@ -102,11 +102,11 @@ def _of_limits(amendments: Sequence[Amendment]) -> list[Amendment]:
     return [replace(one, changes=tuple(c for c in one.changes if c.kind == "limit")) for one in amendments]
 
 
-def _compared(scans: "LikeScans", within_k: float) -> Json:
+def _compared(scans: "LikeScans") -> Json:
     statement = (
         f"Compared: {scans.alike:,} of {scans.judged:,} judged scans, those at {scans.setting.describe()}"
     )
-    statement += "." if scans.setting.temperature_c is None else f", within {within_k / 2:g} K."
+    statement += "." if scans.setting.temperature_c is None else f", {scans.spread_k:.2g} K apart at most."
     if len(scans.seq) < scans.alike:
         statement += f" They were thinned evenly to {len(scans.seq):,}."
     if scans.others:
@@ -159,7 +159,7 @@ def from_run(request: DriftRequest) -> Readings:
         group.unit,
         clock="Elapsed time" if is_elapsed else "Time on test",
         own=own,
-        compared=_compared(scans, own.baseline_within),
+        compared=_compared(scans),
         about={"runs": [run.id], "group": group.name, "simulated": header.simulated},
         notes=notes,
     )

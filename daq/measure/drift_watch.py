@@ -138,7 +138,7 @@ class DriftWatch(Saved):
 
     def _look(
         self, trends: Trends, series: Series, ages_h: Floats, left_h: float
-    ) -> tuple[Iterator[tuple[int, Prospect]], Mask]:
+    ) -> tuple[list[tuple[int, Prospect]], Mask]:
         """Also gives the points that have a forecast."""
         group, sums = trends.group, series.sums.blocks()
         units, wired = group.tally.units, group.wired
@@ -155,16 +155,12 @@ class DriftWatch(Saved):
         heading = is_near & is_due & (left_h > 0)
         unlike, usual = self._unlike(trends, found, alive, np.fmin(high - found.level, found.level - low))
         soonest = np.argsort(np.where(is_near, found.crosses - now_h, np.inf))[:_MOST_LISTED]
-
-        def prospect(at: int) -> Prospect:
-            seat, figures = (
-                self._seats[units[at]],
-                (found.limit, found.crosses, found.earliest, found.latest, reach),
-            )
-            limit, crosses, earliest, latest, far = (
-                finite(one[at]) if is_near[at] else None for one in figures
-            )
-            where = (
+        shown = sorted({*np.flatnonzero(heading | unlike).tolist(), *soonest[is_near[soonest]].tolist()})
+        ahead = (found.limit, found.crosses, found.earliest, found.latest, reach)
+        conditions, prospects = series.setting.describe(), []
+        for at in shown:
+            seat = self._seats[units[at]]
+            who = (
                 seat.key,
                 seat.slot,
                 seat.serial,
@@ -173,28 +169,17 @@ class DriftWatch(Saved):
                 wired.unit,
                 conditions,
             )
-            state = (
-                bool(heading[at]),
-                bool(unlike[at]),
-                float(now_h[at]),
-                PATHS[found.path[at]],
-                bool(found.fits[at]),
+            state = (bool(heading[at]), bool(unlike[at]), float(now_h[at]))
+            path = (PATHS[found.path[at]], bool(found.fits[at]))
+            limit, crosses, earliest, latest, far = (
+                finite(one[at]) if is_near[at] else None for one in ahead
             )
-            return Prospect(
-                *where,
-                *state,
-                limit,
-                crosses,
-                earliest,
-                latest,
-                far,
-                float(found.change[at]),
-                float(usual[at]),
+            crossing, changes = (
+                (limit, crosses, earliest, latest, far),
+                (found.change.item(at), usual.item(at)),
             )
-
-        conditions = series.setting.describe()
-        shown = sorted({*np.flatnonzero(heading | unlike).tolist(), *soonest[is_near[soonest]].tolist()})
-        return ((int(units[at]), prospect(at)) for at in shown), alive
+            prospects.append((int(units[at]), Prospect(*who, *state, *path, *crossing, *changes)))
+        return prospects, alive
 
     def review(self, at_s: float, left_s: float) -> tuple[Json, list[Event]]:
         """What is published, and the warnings that are new. `left_s` is the run's."""

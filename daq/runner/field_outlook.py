@@ -19,7 +19,8 @@ from daq.words import counted, hours, number
 
 LOT_ALARM = "lot-fails-faster"
 _YEAR_H = 8760.0
-_WORTH_A_REFIT = 1.2  # times the hours on test, where no failure is new
+# A fit may take 50 ms, so it stands until the failures, or the hours on test, have grown by these factors.
+_MORE_FAILURES, _MORE_HOURS = 1.3, 1.5
 _NO_FIGURES = (
     "acceleration_factor",
     "field_age_h",
@@ -87,9 +88,10 @@ class FieldOutlook:
 
     def _fitted(self, data: LifeData, is_last: bool) -> FieldLife:
         life, settings = self._life, self._settings
-        may_stand = life and life.model != "assumed" and not is_last and life.data.failures == data.failures
-        if life and may_stand and data.time.sum() < _WORTH_A_REFIT * life.data.time.sum():
-            return life
+        if life and life.model != "assumed" and not is_last:
+            is_alike = data.failures < _MORE_FAILURES * life.data.failures
+            if is_alike and data.time.sum() < _MORE_HOURS * life.data.time.sum():
+                return life
         self._life = fit_field_life(data, settings.confidence / 100, settings.assumed_shape)
         return self._life
 
@@ -113,7 +115,8 @@ class FieldOutlook:
             own = figures.hours[model][survivors] if model in figures.hours else np.full(1, np.nan)
             factor = float(np.where(np.isnan(own), figures.usual_hours.get(model, 0.0), own).min()) / stress_h
             models[model] = self._in_use(life, age_h, factor)
-        defective = life.fraction_defective
+        defective, newer = life.fraction_defective, data.failures - life.data.failures
+        since = f" Not yet in the fit: {counted(newer, 'newer failure')}." if newer else ""
         return {
             "life_model": life.model,
             "time_base": "hours of use",
@@ -123,7 +126,7 @@ class FieldOutlook:
             "confidence": life.confidence,
             "fraction_defective": defective and defective.to_json(),
             "models": models,
-            "statement": f"{_basis(life)} Each model takes every failure to be of its own mechanism.",
+            "statement": f"{_basis(life)}{since} Each model takes every failure to be of its own mechanism.",
         }
 
     def _in_use(self, life: FieldLife, age_h: float, factor: float) -> Json:

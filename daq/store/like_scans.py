@@ -18,6 +18,7 @@ from daq.store.tables import SCAN
 _MOST_READINGS = 4_000_000
 _PAGE_RECORDS = 50_000
 _ABOUT_AS_MANY = 0.75
+_STRAY, _CLOSE_K = 8.0, 0.3  # times the median distance from the middle; and never a stray
 
 
 class _Taken(NamedTuple):
@@ -35,6 +36,7 @@ class LikeScans(NamedTuple):
     judged: int
     others: list[Setting]  # where else many were taken
     judged_after_s: float
+    spread_k: float
 
 
 def _by_drive(
@@ -71,7 +73,10 @@ def _densest(scans: list[_Taken], within_k: float) -> list[_Taken]:
     )
     middle = int(np.argmax(last - first))
     middle = (first[middle] + last[middle]) // 2
-    return read[first[middle] : last[middle]]
+    # Where the chamber holds far closer than that, an overshoot would be most of the readings' scatter.
+    away = np.abs(celsius - celsius[middle])
+    near_k = min(max(_STRAY * float(np.median(away[first[middle] : last[middle]])), _CLOSE_K), within_k / 2)
+    return [one for one, is_near in zip(read, away <= near_k, strict=True) if is_near]
 
 
 def _middle(scans: list[_Taken]) -> Setting:
@@ -108,6 +113,8 @@ def like_scans(
     seq, started_s = np.array([scans[at].seq for at in kept]), np.array([scans[at].started_s for at in kept])
     pages = scan_pages(database, run, group, None, None)
     values = [np.where(page.quality == 0, page.values, np.nan)[np.isin(page.seq, seq)] for page in pages]
+    spread_k = (chosen[-1].setting.temperature_c or 0.0) - (chosen[0].setting.temperature_c or 0.0)
+    counts = (len(scans), judged)
     return LikeScans(
-        _middle(chosen), seq, started_s, np.concatenate(values), len(scans), judged, others, own.judge_after
+        _middle(chosen), seq, started_s, np.concatenate(values), *counts, others, own.judge_after, spread_k
     )

@@ -2,13 +2,17 @@
 
 import contextlib
 import dataclasses
+import json
 
 import pytest
 
 from daq.analysis.drift import drift
 from daq.analysis.requests import DriftRequest
+from daq.cli.verdicts import result_text
 from daq.errors import InputError
 from daq.measure.drift_watch import HEADING, UNLIKE
+from daq.mqtt.messages import RunMessages
+from daq.records import Snapshot
 from daq.report.pages import Pages
 from daq.runner.field_outlook import LOT_ALARM
 from tests.support.long_tests import HEAD, at_read_point, damp, long_test, request, script, visit
@@ -90,6 +94,11 @@ async def test_it_warns_early_and_once_and_changes_no_verdict(tmp_path):
             pytest.approx(2.5, rel=0.02),
         )
         assert t.snapshots("forecast")[-1] == result.forecast
+        last = [one for one in t.records(Snapshot) if one.body.topic == "forecast"][-1]
+        sent = RunMessages("bench", result.run, t.run.writer.header).of(last)
+        assert (sent.topic, sent.retained) == ("stressrig/bench/forecast", True)
+        assert json.loads(sent.payload)["drift"]["units"][0]["slot"] == "5"
+        assert "output reaches 11.4 V at about 2.5" in result_text(result)
         assert "output reaches 11.4 V at about 2.5" in Pages(t.store, result.run).report()
         found = [unit["crosses_h"] for unit in stored_drift(t)["units"]]
         assert found == about([None, 0.8, None, None, 2.5, None, None, None], 0.02)
