@@ -43,7 +43,7 @@ class HandRun(AmendableRun):
         self._level: Level | None = None
         self._looked_at: object = None
         self._alone_since_s, self._has_warned = 0.0, False
-        self._there_since_s, self._there_in = 0.0, -1
+        self._there_since_s, self._there_in = 0.0, -1  # the second: the step whose dwell is over
         self._newest_at = 0  # in the program: where the newest step begins
         self._is_finishing = False
 
@@ -190,8 +190,9 @@ class HandRun(AmendableRun):
             return
         self._look_at_units(is_proven=False)
         now, allowed_s = self.journal.elapsed(), self._hand.left_alone
-        if not self._is_there() or self._there_in != self.stepper.place.do_index:
-            self._there_since_s, self._there_in = now, self.stepper.place.do_index
+        if (place := self.stepper.place).index == place.do_index or self._there_in != place.do_index:
+            self._there_since_s = now - place.dwelt_s
+            self._there_in = -1 if place.index == place.do_index else place.do_index
         if not (self.is_waiting or self.tally.paused_by is not None) or self.is_open:
             self.stay()
         elif (alone_s := now - self._alone_since_s) >= allowed_s:
