@@ -94,7 +94,7 @@ def _off_order(rack: Rack) -> list[Output]:
     stages = [one for one in list(rack.outputs.values())[::-1] if one.kind != "relays"]
     stages.sort(key=lambda one: one.is_ordered or one.kind == "supply")
     outputs = [one for stage in stages for one in (stage, *rack.boards_of(stage.name))]
-    return list({one.name: one for one in outputs}.values())
+    return list({one.name: one for one in outputs[::-1]}.values())[::-1]
 
 
 def _title(output: Output) -> str:
@@ -211,11 +211,17 @@ async def _in_turn(
 def _turns(rack: Rack) -> Iterator[tuple[str, tuple[list[str], float, float]]]:
     """For each rail's step: the steps to wait for, for how long at most, and the delay that follows."""
     ordered = [one for one in rack.outputs.values() if one.is_ordered]
+    waits_s = {}
     for index, output in enumerate(ordered[:-1]):
         later = ordered[index + 1 :]
         steps = [_title(one) for rail in later for one in (rail, *rack.boards_of(rail.name))]
         patience_s = sum(PATIENCE_S + rail.delay_s for rail in later) - later[0].delay_s
+        waits_s[output.name] = patience_s + later[0].delay_s + _HEAD_START_S
         yield _title(output), (steps, patience_s, later[0].delay_s)
+    for board in rack.relays:  # to open them is to take their rail away
+        if waiting := [name for name in board.switches if name in waits_s]:
+            steps = [_title(rack.outputs[name]) for name in waiting]
+            yield _title(board), (steps, max(waits_s[name] for name in waiting), 0.0)
 
 
 async def _await_effect(
