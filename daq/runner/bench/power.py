@@ -194,6 +194,14 @@ class Power:
     def is_coming_on(self) -> bool:
         return bool(self._due) and self.steady_since is None
 
+    def is_in_doubt(self, tolerance: Tolerance) -> bool:
+        """A search has a rail, or is about to: one with relays was last seen tripped or too low."""
+        for feed in (one for one in self._due if one.boards and one.due & one.cuttable):
+            volts = feed.worker.latest and feed.worker.latest.channels[0].voltage
+            if feed.worker.tripped or (volts is not None and abs(volts) < self.band(feed, tolerance).low):
+                return True
+        return self.probe is not None
+
     def is_off(self) -> bool:
         """Every supply and load is confirmed to be, and none is due."""
         return not self._due and all(feed.worker.off_since is not None for feed in self.feeds.values())

@@ -99,6 +99,11 @@ class PoweredScan:
         points: Mask = mask_of(supplied.unpowered, self._count + 1)[self._units]
         return points if self._is_empty is None else points | self._is_empty
 
+    def _interrupted(self, moment: Moment, started_s: float) -> Taken:
+        """A unit's short is no fault of the fixture, and must cost the others no coverage."""
+        none = blank(len(self._units), Quality.UNPOWERED)
+        return Taken(Scan(self.name, none.values, none.quality, moment.seen, False, started_s), [], [], True)
+
     async def take(self, moment: Moment, powered: bool, started_s: float) -> Taken | None:
         """None where nothing can be read without bias."""
         power = self.power
@@ -110,6 +115,8 @@ class PoweredScan:
         if power and powered:
             before = await power.confirm(moment.tolerance, unless_read_since=self._clock.now() - _JUST_READ_S)
         lost_power = powered and power is not None and before is None
+        if power and lost_power and self.biased and power.is_in_doubt(moment.tolerance):
+            return self._interrupted(moment, started_s)
         judged = moment.judging and powered and (self.biased or not lost_power)
         was_dark = power is not None and power.is_dark_for(self._settle_s)
         readings = await self._scanner.scan(
@@ -124,6 +131,8 @@ class PoweredScan:
             # Power that went during the scan, by a cycle or by a fault, would fail good units.
             after, switched = await power.confirm(moment.tolerance), power.changes != changes
             lost_power = after is None or switched
+            if self.biased and lost_power and power.is_in_doubt(moment.tolerance):
+                return self._interrupted(moment, started_s)
             if self.biased and lost_power:
                 readings = blank(len(self._units), Quality.STALE if switched else Quality.FIXTURE_FAULT)
             elif (
