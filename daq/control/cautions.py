@@ -11,7 +11,7 @@ from daq.measure.baselines import REST_S
 from daq.measure.shifts import follows_climate
 from daq.profile.criteria import Criteria, needs_power
 from daq.profile.feeding import used_supplies
-from daq.profile.held import AT_START
+from daq.profile.held import AT_START, powers
 from daq.profile.profile import Profile
 from daq.profile.rack import Rack
 from daq.profile.rig import Rig
@@ -134,6 +134,10 @@ def _last_wear(profile: Profile, path: Sequence[Leg]) -> int | None:
     return last
 
 
+def _supplies_on(path: Sequence[Leg]) -> set[str]:
+    return {name for leg in path for name, on in powers(leg.held).items() if on}
+
+
 def _of_judging(profile: Profile, rig: Rig | None) -> Iterator[str]:
     groups = list(_groups(profile, rig))
     path = list(legs(profile, rig.spec.limits.rate if rig else None))
@@ -146,6 +150,12 @@ def _of_judging(profile: Profile, rig: Rig | None) -> Iterator[str]:
         yield "no unit can pass, since nothing could fail one; give a group a limit, or add a test"
     for group in groups:
         yield from _of_group(group, path, [] if is_closed else tail)
+    if not is_closed and any(group.needs_power for group in groups) and (last := _supplies_on(tail)):
+        for name in sorted(_supplies_on(path) - last):
+            yield (
+                f"no unit on {name} can pass, since that is off in the last stress, of {_title(tail[0])}; "
+                "end with a step in which it is on"
+            )
     for leg in (leg for leg in path if leg.do.step.until and leg.do.step.until.failure_free):
         said = leg.do.step.on_test
         on_test = is_stress(leg.held) or applies_no_stress(profile) if said is None else said
