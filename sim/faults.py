@@ -1,7 +1,10 @@
 """What can be made to go wrong at a chosen time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from sim.physics.climate import Climate
 
 
 @dataclass
@@ -21,7 +24,7 @@ class Fault:
 
 
 LINK_FAULTS = ("late-reply", "doubled-reply", "stall", "cable-out", "dead", "reboot", "ignored-write")
-CHAMBER_FAULTS = ("broken-sensor", "frozen-sensor", "door", "alarm", "runaway-heater")
+CHAMBER_FAULTS = ("broken-sensor", "frozen-sensor", "door", "open-door", "alarm", "runaway-heater")
 OTHER_FAULTS = ("table-fault", "runaway-table", "over-current", "bias-dropout")
 METER_FAULTS = ("dead-card", "open-thermocouple", "glitch", "frozen-meter", "wild-reading")
 # Each happens at one moment, and what it leaves stays until somebody undoes it.
@@ -45,3 +48,21 @@ WILD_CELSIUS = 600.0  # what a wild reading shows, unless its fault has a level
 
 # With neither `lasts` nor `times`, these happen once; the others stay.
 ONCE = frozenset({"late-reply", "doubled-reply", "stall", "ignored-write", "glitch", "wild-reading"})
+
+
+def disturb(climate: Climate, active: Callable[[str], list[Fault]], held_air: float) -> None:
+    """What the faults make of the air and the table, whatever their controllers ask for."""
+    climate.forced_air = climate.forced_vibration = None
+    climate.is_open = bool(active("open-door"))
+    climate.control_lost = bool(active("broken-sensor"))
+    if active("runaway-heater"):
+        climate.forced_air = climate.hottest
+    elif active("frozen-sensor"):
+        # The controller never sees the air arrive, so it keeps pushing.
+        error = climate.controls.setpoint - held_air
+        climate.forced_air = held_air + 10 * error if abs(error) > 0.5 else climate.air
+    if active("table-fault"):
+        climate.forced_vibration = 0.0
+    for fault in active("runaway-table"):
+        if climate.controls.vibration > 0:
+            climate.forced_vibration = fault.level or 3 * climate.controls.vibration

@@ -33,6 +33,7 @@ class Twin:
         self.world = world
         self.names: list[str] = []
         self.boots = 0
+        self.generation = 0  # how many of its model have had its place before it
         self.tally = Tally()
         self.stranger: Self | None = None
         self.answer_to(name)
@@ -52,6 +53,18 @@ class Twin:
             return self
         self.stranger = self.stranger or self.another(self.world.elsewhere())
         return self.stranger
+
+    def become(self, generation: int) -> None:
+        """Another of its model takes its place and its wires, fresh from the mains switch."""
+        if generation != self.generation:
+            with self.world:
+                self.renumber(generation - self.generation)
+                self.generation = generation
+                self.undergo(Fault("reboot"))
+                self.world.settle()
+
+    def renumber(self, by: int) -> None:
+        """If it tells its serial number."""
 
     def power_up(self) -> None:
         """Forget whatever a power cut loses."""
@@ -169,7 +182,8 @@ class ChamberPanel:
         for name, signal in self.wiring.inputs.items():
             if signal.name == terminal:
                 faults = self._twin.suffers("door") + self._twin.suffers("alarm")
-                return any((fault.input or fault.kind) == name for fault in faults) != signal.inverted
+                is_active = any((fault.input or fault.kind) == name for fault in faults)
+                return (is_active or (name == "door" and self._world.climate.is_open)) != signal.inverted
         return self.events.get(terminal, False)
 
     def drive(

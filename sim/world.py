@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sim.faults import KINDS, ONCE, SEGMENT, Fault
+from sim.faults import KINDS, ONCE, SEGMENT, Fault, disturb
 from sim.physics.chance import noise, noise_key
 from sim.physics.circuit import Circuit, Contact, Output
 from sim.physics.climate import Climate, Stress
@@ -40,6 +40,8 @@ class World:
         self.circuit = Circuit(product)
         self.groups: dict[str, Group] = {}
         self.mechanisms: list[Mechanism] = []  # that meet the common stress; each cohort has its own too
+        self.endow: Callable[[Cohort], None] = lambda _: None  # gives new units their defects and margins
+        self.former_units: list[Unit] = []  # whose slots have been filled again
         self.eeprom_writes: dict[str, int] = {}
         self.used = False  # instruments start as some earlier user left them, chosen by the seed
         self.twins: dict[str, Callable[[Fault], None]] = {}  # each is told when a fault of its own begins
@@ -113,6 +115,11 @@ class World:
         with self:
             return self.circuit.cohort_of(slot).powered_s(self.time)
 
+    def powered(self, slot: str) -> list[tuple[float, float]]:
+        """From when to when. One that has not ended goes on to infinity."""
+        with self:
+            return self.circuit.cohort_of(slot).powered()
+
     def history(self, slot: str | None = None) -> list[Stress]:
         """The true stresses, or one slot's, close enough together to be joined by straight lines."""
         with self:
@@ -170,6 +177,29 @@ class World:
             fault.times = 0
             self._end(fault)
 
+    def take_out(self, *slots: str) -> None:
+        """`units` keeps each until its slot is filled again."""
+        with self:
+            for unit in (self._units[slot] for slot in slots if self._units[slot].left_at is None):
+                self.circuit.vacate(unit)
+                self._faulty.pop(unit.slot, None)
+                unit.left_at = self.time
+            self._resettle_at = 0.0
+            self.settle()
+
+    def put_in(self, slot: str, turn: int | None = None) -> Unit:
+        """A new unit, in place of any that is there."""
+        with self:
+            self.take_out(slot)
+            self.former_units.append(last := self._units[slot])
+            unit = self._units[slot] = Unit(slot, turn=turn or last.turn + 1, came_at=self.time)
+            self.endow(cohort := self.circuit.fill(unit))
+            for group in self.groups.values():
+                group.refit(unit, cohort)
+            self._resettle_at = 0.0
+            self.settle()
+            return unit
+
     # For the instruments, which call these inside `with world:`.
 
     def elsewhere(self) -> "World":
@@ -186,6 +216,8 @@ class World:
 
     def harm(self, unit: Unit, dies: bool, short: bool = False, rail: str | None = None) -> None:
         """A unit has failed, in a way that its supply or its load may notice."""
+        if unit.left_at is not None:
+            return
         self._faulty[unit.slot] = unit
         if dies:
             self.circuit.kill(unit, short, rail)
@@ -217,7 +249,7 @@ class World:
     def settle(self) -> None:
         """Work out what follows at once from a changed setting or fault."""
         self._settle_power()
-        self._settle_climate()
+        disturb(self.climate, self.faults, self.held_air)
         before, self.stress = self.stress, self._sample()
         if before.voltage != self.stress.voltage:
             self._history.extend((*before, *self.stress))
@@ -243,22 +275,6 @@ class World:
                 self._resettle_at = 0.0
             if unit.dead or not circuit.has_own_load(slot):
                 del self._faulty[slot]
-
-    def _settle_climate(self) -> None:
-        climate = self.climate
-        climate.forced_air = climate.forced_vibration = None
-        climate.control_lost = bool(self.faults("broken-sensor"))
-        if self.faults("runaway-heater"):
-            climate.forced_air = climate.hottest
-        elif self.faults("frozen-sensor"):
-            # The controller never sees the air arrive, so it keeps pushing.
-            error = climate.controls.setpoint - self.held_air
-            climate.forced_air = self.held_air + 10 * error if abs(error) > 0.5 else climate.air
-        if self.faults("table-fault"):
-            climate.forced_vibration = 0.0
-        for fault in self.faults("runaway-table"):
-            if climate.controls.vibration > 0:
-                climate.forced_vibration = fault.level or 3 * climate.controls.vibration
 
     def _advance(self, until: float) -> None:
         while True:
@@ -294,7 +310,7 @@ class World:
             mechanism.step(start, end)
         if end.humidity >= 100:
             self.wet_s += until - start.time
-            self.wet_under_bias_s += until - start.time if end.voltage else 0.0
+            self.wet_under_bias_s += until - start.time if self.circuit.is_biased else 0.0
         self._remember(end)
         if self._faulty:
             self._notice_faulty()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import daq
+from daq.amendments import among, roster
 from daq.control.cautions import cautions
 from daq.control.stepper import saved_place
 from daq.control.timeline import Schedule
@@ -48,6 +49,8 @@ def expected_bytes(job: Job) -> float:
 async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = None) -> Run:
     """`floor` is a central database whose history joins the station's own. No output moves here."""
     state = await asyncio.to_thread(store.state, job.resumes.id) if job.resumes else {}
+    bench.hands.seat(roster(job.resumes.header.units if job.resumes else job.units, among(state)))
+    bench.hands.replace(among(state))
     findings = await _look_over(job, bench, state)
     identities = {finding.name: finding.to_record() for finding in findings if finding.identity}
     header = job.resumes.header if job.resumes else _header(job, bench, identities)

@@ -54,6 +54,7 @@ class Run(HandRun):
     def carry_on(self, who: str) -> None:
         if self.is_open:
             self._require_live()
+            self.bench.hands.set_door(False)
             at_fault = self.slots.at_fault(self.slots.state())
             check = check_fixture(self.bench, self.profile, self.scans, self.seen, at_fault)
             self._visits.begin_check(check, self._wake)

@@ -179,6 +179,6 @@ async def _bench(job: Job) -> AsyncIterator[Bench]:
     clock = RehearsalClock(job.speed, job.resumes.updated + timedelta(minutes=1) if job.resumes else None)
     async with (
         simulate(job.rig, job.profile, job.seed, clock.now) as simulation,
-        open_bench(simulation.rig, clock, simulation.links(), job.trace) as bench,
+        open_bench(simulation.rig, clock, simulation.links(), job.trace, simulation.hands()) as bench,
     ):
         yield bench

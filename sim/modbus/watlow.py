@@ -107,7 +107,7 @@ class F4T(_Modern):
     def lay_out(self) -> None:
         self._fitted: set[int] = set()  # blocks that are all there on a real one, though not all known here
         self.show(0, "s32", 124)
-        self.show(12, "s32", self.serial)
+        self.show(12, "s32", lambda: self.serial + 2 * self.generation)
         self._fitted.update(range(14, 16))
         for place, letter in enumerate("F4T1L1EAA1H1AAA"):
             self.show(16 + place, "u16", ord(letter))

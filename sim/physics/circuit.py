@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 from sim.faults import Fault
@@ -72,6 +72,9 @@ class _Branch:
     reached: Sequence[Feed] = ()
     works: bool = True  # of a branch with one unit
 
+    def draws_from(self, load: Output) -> bool:
+        return self.share > 0 and (self.works or not load.slot)
+
 
 class Circuit:
     def __init__(self, model: ProductModel) -> None:
@@ -83,6 +86,7 @@ class Circuit:
         self.main: str | None = None  # the supply that a plain voltage means
         self.cohorts: list[Cohort] = []
         self.voltage = self.heating = 0.0  # the most that any unit has
+        self.is_biased = False  # some rail reaches some unit
         self._serving: dict[str | None, list[Output]] = defaultdict(list)  # by slot; None: every slot
         self._switching: dict[tuple[str | None, str], list[Contact]] = defaultdict(list)  # by supply and slot
         self._branches: list[_Branch] = []
@@ -137,6 +141,23 @@ class Circuit:
             self.cohorts.append(cohort)
             self._branches.append(branch)
             self._branch_of |= dict.fromkeys((unit.slot for unit in members), branch)
+
+    def vacate(self, unit: Unit) -> None:
+        self.unshort(unit)
+        branch = self._branch_of[unit.slot]
+        branch.alive -= not unit.dead
+        left = round(branch.share * len(self._branch_of)) - 1
+        branch.share = left / len(self._branch_of)
+
+    def fill(self, unit: Unit) -> Cohort:
+        """Its slot is vacant."""
+        old = self._branch_of[unit.slot]
+        cohort, share = old.cohort.fork(unit), 1 / len(self._branch_of)
+        new = replace(old, cohort=cohort, share=share, alive=1, shorts={}, works=True)
+        self._branch_of[unit.slot] = new
+        self._branches = [*(branch for branch in self._branches if branch.cohort.units), new]
+        self.cohorts = [branch.cohort for branch in self._branches]
+        return cohort
 
     def cohort_of(self, slot: str) -> Cohort:
         return self._branch_of[slot].cohort
@@ -208,7 +229,7 @@ class Circuit:
                 is_first = feed is branch.feeds[0]
                 demands[feed.output] += drawn + (branch.share * model.idle_current if is_first else 0.0)
             for load in branch.loads if branch.feeds and len(branch.reached) == len(branch.feeds) else ():
-                if load.on and (branch.works or not load.slot):
+                if load.on and branch.draws_from(load):
                     sharers[load].append(branch)
         for load, branches in sharers.items():
             whole = sum(branch.share for branch in branches)
@@ -226,18 +247,20 @@ class Circuit:
             cohort, feeds, reached = branch.cohort, branch.feeds, branch.reached
             is_powered = len(feeds) == sum(one.output.volts > _ENOUGH * one.output.level for one in reached)
             cohort.power(now, is_powered, model.start_up if feeds else 0.0)
+            cohort.rails = {feed.name: feed.output.volts for feed in reached}
             for feed in feeds:
                 cohort.switch(now, feed.name, feed in reached)
             drawn = 0.0
             for load in branch.loads:
                 cohort.switch(now, str(load.name), load.on)
-                if is_powered and (branch.works or not load.slot):
+                if is_powered and branch.draws_from(load):
                     load.amperes = load.level if load.on else 0.0
                     load.volts = model.output if now >= cohort.awake_at else load.volts
                     drawn += load.amperes
             volts = feeds[0].output.volts if reached and reached[0] is feeds[0] else 0.0
-            heating = model.idle_heating + drawn * model.heating_per_ampere if is_powered else 0.0
-            exposures.append((volts, heating))
+            heating = model.idle_heating + drawn * model.heating_per_ampere
+            exposures.append((volts, heating if is_powered and branch.share else 0.0))
+        self.is_biased = any(branch.reached and branch.share for branch in self._branches)
         self.voltage = max((volts for volts, _ in exposures), default=0.0)
         self.heating = max((heating for _, heating in exposures), default=0.0)
         for cohort, (volts, heating) in zip(self.cohorts, exposures, strict=True):

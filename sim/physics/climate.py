@@ -11,6 +11,7 @@ ATMOSPHERE = 101325.0
 _ROOM_HUMIDITY = 0.4
 _IDLE_LAG = 1200.0  # of a chamber that is switched off
 _TABLE_LAG = 2.0
+_DOOR_LAG = 60.0
 _PUMP_LAG, _VENT_LAG = 600.0, 60.0
 _CASCADE_GAIN, _CASCADE_REACH = 3.0, 20.0
 _LARGEST_CHANGE = 2.0  # kelvin a step
@@ -70,6 +71,7 @@ class Climate:
         self.forced_air: float | None = None
         self.forced_vibration: float | None = None
         self.control_lost = False
+        self.is_open = False  # room air comes in, whatever the controller does
         self._product_lag = product.lag
         self._room_vapour = self.vapour = _ROOM_HUMIDITY * saturation(ambient)
 
@@ -126,6 +128,8 @@ class Climate:
     def air_target(self) -> tuple[float, float]:
         """Where the air is heading, and with what lag."""
         controls = self.controls
+        if self.is_open:
+            return self.ambient, _DOOR_LAG
         if not controls.running or (self.control_lost and self.forced_air is None):
             return self.ambient, _IDLE_LAG
         target = controls.setpoint
@@ -137,6 +141,8 @@ class Climate:
         return max(self.coldest, min(target, self.hottest)), self.chamber.lag
 
     def _vapour_target(self) -> float:
+        if self.is_open:
+            return self._room_vapour
         if self.controls.running and self.controls.humidity is not None:
             return self.controls.humidity / 100 * saturation(self.air)
         # The cooling coil dries the air to below the coldest thing in the chamber.

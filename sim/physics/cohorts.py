@@ -4,6 +4,7 @@ A rig with one supply has one cohort, however many units it holds. A slot with a
 temperature of its own is a cohort by itself, and costs nothing in a step unless something wears it.
 """
 
+import copy
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -45,11 +46,26 @@ class Cohort:
         self.edges: list[Edge] = []
         self.awake_at = math.inf  # when its units will have had all their rails for long enough to work
         self.is_alone = False  # the only one, and at the product's temperature: its stress is the world's
+        self.rails: dict[str, float] = {}  # the volts of each supply that reaches it
         self._offset, self._lag = offset, lag
         self._spells = [_Spell(0.0, 0.0, offset, offset)]
         self._live: set[str] = set()
-        self._powered_s = 0.0
-        self._powered_since: float | None = None
+        self.powerings: list[float] = []  # when it came to have all its rails, when it ceased to, and so on
+
+    def fork(self, unit: Unit) -> "Cohort":
+        """For a newcomer to one of its slots: the slot's past, and none of the wear."""
+        self.is_alone, self.units = False, [one for one in self.units if one.slot != unit.slot]
+        other = copy.copy(self)
+        other.units, other.mechanisms, other.edges = [unit], [], list(self.edges)
+        other._spells, other._live, other.powerings = (
+            list(self._spells),
+            set(self._live),
+            list(self.powerings),
+        )
+        return other
+
+    def volts_of(self, supply: str) -> float:
+        return self.rails.get(supply, 0.0)
 
     @property
     def voltage(self) -> float:
@@ -62,13 +78,15 @@ class Cohort:
         return spell.since + _LAGS_TO_SETTLE * self._lag if spell.lead != spell.goal else 0.0
 
     def powered_s(self, now: float) -> float:
-        return self._powered_s + (0.0 if self._powered_since is None else now - self._powered_since)
+        return sum(min(off, now) - on for on, off in self.powered())
+
+    def powered(self) -> list[tuple[float, float]]:
+        return list(zip(self.powerings[::2], [*self.powerings[1::2], math.inf], strict=False))
 
     def power(self, now: float, is_powered: bool, start_up: float) -> None:
-        if is_powered and self._powered_since is None:
-            self._powered_since, self.awake_at = now, now + start_up
-        elif not is_powered and self._powered_since is not None:
-            self._powered_s, self._powered_since, self.awake_at = self.powered_s(now), None, math.inf
+        if is_powered != len(self.powerings) % 2:
+            self.powerings.append(now)
+            self.awake_at = now + start_up if is_powered else math.inf
 
     def switch(self, now: float, output: str, on: bool) -> None:
         if on != (output in self._live):

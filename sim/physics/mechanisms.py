@@ -61,7 +61,7 @@ class LatentDefects:
         self._thresholds = Thresholds()
         self._unshown: list[Unit] = []
         for unit in units:
-            chance = stream(seed, "unit", unit.slot)
+            chance = stream(seed, "unit", *unit.names)
             if chance.random() < model.fraction / 100:
                 life = unit.hidden["defect_life"] = chance.weibullvariate(model.life, model.shape)
                 is_loose = chance.random() < model.intermittent / 100
@@ -100,7 +100,7 @@ class Margins:
         self._harm = harm
         self._thresholds = {cause: Thresholds() for cause in ("cold", "hot", "vibration")}
         for unit in units:
-            chance = stream(seed, "margins", unit.slot)
+            chance = stream(seed, "margins", *unit.names)
             for cause, thresholds in self._thresholds.items():
                 rest = 0.0 if cause == "vibration" else 25.0
                 strength = 1 + chance.uniform(-1, 1) * model.spread / 100
@@ -152,6 +152,17 @@ class Filaments:
         peck *= arrhenius(model.activation_energy, stress.product, 85.0)
         wet = _WET_GROWTH if stress.humidity >= 100 else 1.0
         return wet * peck * math.pow(stress.voltage / model.bias, model.voltage_exponent) / model.growth
+
+
+class OnRail:
+    """A mechanism whose bias is not from its units' first rail. A step never spans a change of it."""
+
+    def __init__(self, mechanism: Mechanism, volts: Callable[[], float]) -> None:
+        self._mechanism, self._volts = mechanism, volts
+
+    def step(self, start: Stress, end: Stress) -> None:
+        volts = self._volts()
+        self._mechanism.step(start._replace(voltage=volts), end._replace(voltage=volts))
 
 
 class Fatigue:

@@ -1,13 +1,14 @@
 """Test points: what a meter finds at the end of each pair of wires."""
 
 import math
+import random
 from dataclasses import dataclass
 from functools import partial
 
 from sim.physics.chance import stream
 from sim.physics.climate import Stress
 from sim.physics.cohorts import Cohort
-from sim.physics.mechanisms import Ageing, Fatigue, Filaments
+from sim.physics.mechanisms import Ageing, Fatigue, Filaments, Mechanism, OnRail
 from sim.physics.parameters import GroupModel
 from sim.physics.units import Unit
 
@@ -39,6 +40,8 @@ class Point:
     broken_at: float | None = None
     heals_after: float = math.inf
     wear: Wear = Wear()
+    sites: int = 1
+    bias: str = ""  # the supply that biases it, if that is not its unit's first rail
 
 
 class Group:
@@ -48,31 +51,47 @@ class Group:
         self.name = name
         self.model = model
         self.points: list[Point] = []
-        self._wear: dict[Cohort, Wear] = {}
-        self._ambient = ambient
+        self._wear: dict[tuple[Cohort, str], Wear] = {}
+        self._ambient, self._seed = ambient, seed
         self._chance = stream(seed, "group", name)
 
-    def _wear_in(self, cohort: Cohort) -> Wear:
-        if cohort not in self._wear:
+    def _wear_in(self, cohort: Cohort, bias: str) -> Wear:
+        if (cohort, bias) not in self._wear:
             model = self.model
-            wear = self._wear[cohort] = Wear(
+            wear = self._wear[cohort, bias] = Wear(
                 Filaments(model.filaments) if model.filaments else None,
                 Fatigue(model.cracks, self._ambient) if model.cracks else None,
                 Ageing() if model.drift else None,
             )
-            cohort.mechanisms += [found for found in (wear.filaments, wear.fatigue, wear.ageing) if found]
-        return self._wear[cohort]
+            growth: Mechanism | None = wear.filaments
+            growth = OnRail(growth, partial(cohort.volts_of, bias)) if growth and bias else growth
+            cohort.mechanisms += [found for found in (growth, wear.fatigue, wear.ageing) if found]
+        return self._wear[cohort, bias]
 
-    def add(self, unit: Unit, cohort: Cohort, quantity: str, series: float, sites: int) -> Point:
-        model, chance = self.model, self._chance
-        point = Point(self, unit, model.nominal * (1 + chance.uniform(-1, 1) * model.spread / 100), quantity)
-        wear = point.wear = self._wear_in(cohort)
-        point.series = series
+    def add(
+        self, unit: Unit, cohort: Cohort, quantity: str, series: float, sites: int, bias: str = ""
+    ) -> Point:
+        self.points.append(point := Point(self, unit, 0.0, quantity, series, sites=sites, bias=bias))
+        self._draw(point, unit, cohort, self._chance)
+        return point
+
+    def refit(self, unit: Unit, cohort: Cohort) -> None:
+        """The wires of its slot now end at this unit."""
+        chance = stream(self._seed, "group", self.name, *unit.names)
+        for point in self.points:
+            if point.unit and point.unit.slot == unit.slot:
+                point.unit, point.broken_at, point.heals_after = unit, None, math.inf
+                self._draw(point, unit, cohort, chance)
+
+    def _draw(self, point: Point, unit: Unit, cohort: Cohort, chance: random.Random) -> None:
+        model = self.model
+        point.nominal = model.nominal * (1 + chance.uniform(-1, 1) * model.spread / 100)
+        wear = point.wear = self._wear_in(cohort, point.bias)
         point.drift = chance.uniform(0.5, 1.5) * model.drift / 100
         if wear.filaments:
             filaments = wear.filaments.model
             # The weakest of the point's risk sites.
-            scale = filaments.threshold * math.pow(sites, -1 / filaments.shape)
+            scale = filaments.threshold * math.pow(point.sites, -1 / filaments.shape)
             point.threshold = chance.weibullvariate(scale, filaments.shape)
             if chance.random() < filaments.healing / 100:
                 point.heals_after = filaments.heals_after
@@ -80,8 +99,6 @@ class Group:
         elif wear.fatigue:
             point.threshold = chance.weibullvariate(wear.fatigue.model.cycles, wear.fatigue.model.shape)
             wear.fatigue.thresholds.add(point.threshold, partial(_break, point, unit, "crack"))
-        self.points.append(point)
-        return point
 
     def read(
         self,
@@ -117,7 +134,7 @@ class Group:
             return point.nominal
         if kind == "thermal":
             return stress.product
-        if kind == "output" and not awake:
+        if unit.left_at is not None or (kind == "output" and not awake):
             return math.inf if point.quantity == "resistance" else 0.0
         broken = point.broken_at is not None and stress.time < point.broken_at + point.heals_after
         if broken or (unit.failed_at is not None and not unit.works(stress)):
@@ -138,5 +155,7 @@ class Group:
 
 
 def _break(point: Point, unit: Unit, cause: str, time: float) -> None:
+    if unit.left_at is not None:
+        return
     point.broken_at = time
     unit.fail(time, cause, "hard" if math.isinf(point.heals_after) else "intermittent")

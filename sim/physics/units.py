@@ -30,6 +30,14 @@ class Unit:
     loose: bool = False  # an intermittent defect has been precipitated
     dead: bool = False
     shorts: set[str] = field(default_factory=set)  # the supplies that it is a short across
+    turn: int = 1  # it is the slot's first unit, its second...
+    came_at: float = 0.0
+    left_at: float | None = None  # as it came, if its slot was never filled
+
+    @property
+    def names(self) -> tuple[object, ...]:
+        """What its luck is drawn by."""
+        return (self.slot,) if self.turn == 1 else (self.slot, self.turn)
 
     @property
     def kind(self) -> Kind | None:
@@ -38,6 +46,8 @@ class Unit:
         return "intermittent" if self.destroyed_at is None else "hard"
 
     def fail(self, time: float, cause: str, kind: Kind, showing: bool = True) -> None:
+        if self.left_at is not None:
+            return
         if self.failed_at is None or time < self.failed_at:
             self.failed_at, self.cause = time, cause
         if showing:
@@ -46,7 +56,7 @@ class Unit:
             self.destroyed_at = time
 
     def show(self, time: float) -> None:
-        if self.showed_at is None or time < self.showed_at:
+        if self.left_at is None and (self.showed_at is None or time < self.showed_at):
             self.showed_at = time
 
     def seen(self, time: float) -> None:

@@ -183,6 +183,9 @@ class ScpiTwin(TextTwin):
         other.serial = self.serial.replace("SIM", "OTHER")
         return other
 
+    def renumber(self, by: int) -> None:
+        self.serial = f"{self.serial[:-5]}{(int(self.serial[-5:]) + by) % 100000:05d}"
+
     def lay_out(self) -> None:
         """Declare the model's commands."""
 

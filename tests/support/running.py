@@ -84,6 +84,7 @@ class Trial:
     published: list = field(default_factory=list)
     plans: list = field(default_factory=list)
     slow: dict = field(default_factory=dict)  # (instrument, call): seconds on the clock
+    hands: object = None  # none: the test does what people would
     _dies_at_s: float = 0.0
 
     @property
@@ -136,7 +137,7 @@ class Trial:
             links.identities = {
                 name: Identity(one["maker"], one["model"], one["serial"]) for name, one in found
             }
-        async with open_bench(self.simulation.rig, self.clock, links) as bench:
+        async with open_bench(self.simulation.rig, self.clock, links, hands=self.hands) as bench:
             for (name, call), seconds in self.slow.items():
                 self._slow_down(bench.instruments[name], call, seconds)
             yield bench

@@ -45,16 +45,19 @@ class AmendableRun(ControlLoop):
     async def amend(self, request: Request) -> Amendment:
         """Returns once it is stored. Raises InputError, with nothing changed."""
         async with self._amending:
-            await self._check(request)  # before any instrument is asked
-            found = await self._meet(request.replace)
+            amendment, _ = await self._check(request)  # before any instrument is asked
             try:
+                self.bench.hands.replace([*self.amendments, amendment])
+                found = await self._meet(request.replace)
                 amendment, profile = await self._check(request)
-            except InputError:
+            except BaseException:
+                self.bench.hands.replace(self.amendments)
                 self._expect(self.known_instruments, request.replace)
                 raise
             if request.rig_text and any(data["rig_text"] for _, data in changes_of([amendment], "replace")):
                 self._rig = await asyncio.to_thread(rig_from, rig_source(self.writer.header, [amendment]))
             self._carry_out(amendment, profile)
+            self.bench.hands.seat(self.progress.seats)
             for name, identity in found.items():
                 self.bench.identities.setdefault(name, identity)
                 wired = self._rig.instruments[name]
@@ -115,16 +118,12 @@ class AmendableRun(ControlLoop):
 
     async def _meet(self, names: Sequence[str]) -> dict[str, Identity]:
         found = {}
-        try:
-            for name in names:
-                self.bench.identities.pop(name, None)
-                found[name] = identity = await self._connect(name)
-                if identity.serial and identity.serial == self.known_instruments.get(name, {}).get("serial"):
-                    old = instruments.named(self.known_instruments[name])
-                    raise InputError(f"--replace: {name} is still {old}; connect the new one first")
-        except BaseException:
-            self._expect(self.known_instruments, names)
-            raise
+        for name in names:
+            self.bench.identities.pop(name, None)
+            found[name] = identity = await self._connect(name)
+            if identity.serial and identity.serial == self.known_instruments.get(name, {}).get("serial"):
+                old = instruments.named(self.known_instruments[name])
+                raise InputError(f"--replace: {name} is still {old}; connect the new one first")
         return found
 
     async def _connect(self, name: str) -> Identity:

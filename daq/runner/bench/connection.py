@@ -9,6 +9,7 @@ from pathlib import Path
 import daq
 from daq.profile.rig import Rig
 from daq.records import Json
+from daq.runner.bench.hands import Hands
 from daq.runner.clock import Clock
 from drivers.links import Links
 from drivers.roles import Identity, Instrument
@@ -24,6 +25,7 @@ class Bench:
     clock: Clock
     instruments: Mapping[str, Instrument]
     identities: dict[str, Identity] = field(default_factory=dict)  # whom the drivers accept, once known
+    hands: Hands = field(default_factory=Hands)
 
 
 def _about(rig: Rig, clock: Clock) -> Json:
@@ -41,7 +43,7 @@ def _about(rig: Rig, clock: Clock) -> Json:
 
 @contextlib.asynccontextmanager
 async def open_bench(
-    rig: Rig, clock: Clock, links: Links | None = None, trace: Path | None = None
+    rig: Rig, clock: Clock, links: Links | None = None, trace: Path | None = None, hands: Hands | None = None
 ) -> AsyncIterator[Bench]:
     """Touches nothing until an instrument is called. Its links close with it."""
     shared = links or Links()
@@ -58,7 +60,7 @@ async def open_bench(
         if shared.trace:
             shared.trace.follow(name, instrument)
     try:
-        yield Bench(rig, clock, instruments, shared.identities)
+        yield Bench(rig, clock, instruments, shared.identities, hands or Hands())
     finally:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_CLOSE_S):

@@ -8,7 +8,7 @@ from functools import partial
 from daq.profile.amounts import Amount
 from daq.profile.channels import Point, WiredGroup
 from daq.profile.criteria import Criteria, needs_power
-from daq.profile.feeding import used_supplies
+from daq.profile.feeding import biases, used_supplies
 from daq.profile.profile import Profile
 from daq.profile.rig import Rig
 from daq.profile.sensors import SensorSpec, TransmitterSpec
@@ -71,11 +71,16 @@ def seat_units(rig: Rig, spec: SimulationSpec, world: World, profile: Profile | 
     circuit.seat(units, offsets, list(rig.rack.outputs), spare)
     defects = parameters.DefectModel(**dict(spec.defects)) if spec.defects else None
     margins = parameters.MarginModel(**dict(spec.margins)) if spec.margins else None
-    for cohort in circuit.cohorts:
+
+    def endow(cohort: Cohort) -> None:
         if defects and (latent := LatentDefects(defects, cohort.units, world.seed, world.harm)).has_any:
             cohort.mechanisms.append(latent)
         if margins:
             cohort.mechanisms.append(Margins(margins, cohort.units, world.seed, world.harm))
+
+    world.endow = endow
+    for cohort in circuit.cohorts:
+        endow(cohort)
 
 
 def schedule_faults(rig: Rig, spec: SimulationSpec, world: World) -> None:
@@ -122,24 +127,22 @@ def group_probes(
 ) -> Iterator[tuple[Point, Probe]]:
     model, quantity = _group_model(rig, spec.groups.get(group.name, PointsSpec()), group, criteria)
     real = world.groups[group.name] = points.Group(group.name, model, world.seed, spec.ambient)
-    circuit, slots = world.circuit, group.slots
-    first_on = {point.card: point.slot for point in reversed(group.points) if point.slot is not None}
-    for point in group.points:
+    for point, beside, _ in biases(group, rig.rack):
         reference, series = point.reference, point.series_resistor
-        beside = point.slot or first_on.get(point.card) or next(iter(slots), None)
-        cohort = circuit.cohorts[0] if beside is None else circuit.cohort_of(beside)
         if isinstance(reference, Amount):
             made = points.Point(real, None, reference.value, _QUANTITIES[reference.unit], series)
         elif point.slot is None:
             made = points.Point(real, None, math.inf if reference == "open" else 0.0, "resistance", series)
         else:
-            made = real.add(world.unit(point.slot), cohort, quantity, series, point.sites)
-        yield point, partial(_read_point, world, cohort, made, model.noise / 100 if made.unit else 1e-5)
+            unit, cohort = world.unit(point.slot), world.circuit.cohort_of(point.slot)
+            made = real.add(unit, cohort, quantity, series, point.sites, point.bias)
+        made.bias = point.bias
+        yield point, partial(_read_point, world, beside, made, model.noise / 100 if made.unit else 1e-5)
 
 
 def _read_point(
     world: World,
-    cohort: Cohort,
+    slot: str,
     point: points.Point,
     noise: float,
     function: str,
@@ -149,8 +152,11 @@ def _read_point(
     opened = world.faults("open-thermocouple") if world.troubled and function == "temperature" else ()
     if opened and point.unit and any(fault.slot == point.unit.slot for fault in opened):
         return nothing(function, compensated, ohms)
+    cohort = world.circuit.cohort_of(slot) if slot else world.circuit.cohorts[0]
     is_awake = world.time >= cohort.awake_at
     stress = world.stress if cohort.is_alone else world.felt(cohort)
+    if point.bias:
+        stress = stress._replace(voltage=cohort.volts_of(point.bias))
     return point.group.read(point, function, compensated, stress, is_awake, ohms), noise
 
 

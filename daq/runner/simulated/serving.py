@@ -9,6 +9,7 @@ from daq.profile.profile import Profile
 from daq.profile.rig import Rig, rig_from
 from daq.profile.simulation import SimulationSpec
 from daq.runner.clock import VirtualClock
+from daq.runner.simulated.hands import SimulatedHands
 from daq.runner.simulated.pacing import paced
 from daq.runner.simulated.physics import build_world, schedule_faults, seat_units
 from daq.runner.simulated.rig_text import rig_text
@@ -40,6 +41,9 @@ class Simulation:
     def links(self) -> Links:
         """Fresh ones, as a new process would have."""
         return Links(nearby=self.nearby)
+
+    def hands(self) -> SimulatedHands:
+        return SimulatedHands(self.world, self.twins)
 
 
 @contextlib.asynccontextmanager
