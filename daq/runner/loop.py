@@ -354,11 +354,20 @@ class ControlLoop:
         if ending := self._supervisor.ending:
             self.stop(ending)
 
+    def _end_early(self, why: str) -> None:
+        """Not where units may yet be added, nor under somebody who gives the steps by hand."""
+        if self.stepper.place.phase != "away" and not self.profile.spec.by_hand:
+            self.tally.skipped.append(why)
+            self.journal.add(Event("no-units", f"{why}, so it ends in {self.stepper.title()}", "warning"))
+            self.stop(Ending("completion", why))
+
     def _decide(self, now: float, fresh: bool) -> None:
         self._step(now)
         self._stepped()
         if self.stepper.done:
             self.stop(Ending("completion", "the profile ran to its end"))
+        elif self.slots.is_spent:
+            self._end_early("no unit is left on test")
         self._check_interlocks(now, fresh=False)
         if self.ending:
             return
@@ -406,6 +415,7 @@ class ControlLoop:
             self._pace.gap(self.seen.step, self.seen.cycle)
         is_waiting = self.tally.paused_by is not None or self.waits.prompt is not None
         self.clock.waits_for_operator = is_waiting or stepper.phase in ("open", "waiting")
+        self.bench.hands.set_door(stepper.phase == "open")
 
     def _apply(self, demand: Demand, fresh: bool) -> None:
         before, self._demand = self._demand, demand

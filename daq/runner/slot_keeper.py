@@ -59,6 +59,14 @@ class SlotKeeper(Saved):
     def holds(self) -> list[str]:
         return [f"{self._search.cause}; looking for the unit that does it"] if self._search else []
 
+    @property
+    def is_spent(self) -> bool:
+        """Every unit has left, is cut off, or has failed on a rack that does not keep failed units on."""
+        progress = self._progress
+        if not progress.seats or not (self._cut or self._failures) or progress.judge.surviving.any():
+            return False
+        return (self._isolates and not self._plant.is_simple) or progress.units.keys() <= self._cut.keys()
+
     @staticmethod
     def at_fault(state: Json) -> dict[str, str]:
         """From a saved state: the output that each slot was found faulty on."""
@@ -179,8 +187,10 @@ class SlotKeeper(Saved):
             self.interrupted_at, self._seen_when_good = None, seen
         elif self.interrupted_at is None and in_doubt:
             good_at = max(self._good_at.get(in_doubt, -math.inf), in_doubt.line.rose_at)
-            self.interrupted_at = min(good_at - self._journal.on_clock(0.0), self._journal.elapsed())
-            self._unseen_s = self._journal.elapsed() - self.interrupted_at
+            # A rail that trips as it comes on was last good in an earlier regime, or never.
+            judge, now = self._progress.judge, self._journal.elapsed()
+            self.interrupted_at = min(max(good_at - self._journal.on_clock(0.0), judge.regime_began_s), now)
+            self._unseen_s = (now - self.interrupted_at) * judge.regime.on_test
 
     def _rail_is_down(self, feed: Feed, tolerance: Tolerance) -> None:
         worker = feed.worker

@@ -19,6 +19,7 @@ from tests.support.racks import (
     spells,
     verdicts,
 )
+from tests.support.running import cautions_of
 
 SWITCHED = rig_text(n5700(), relays())
 TWO_RAILS = rig_text(
@@ -360,3 +361,61 @@ async def test_each_channel_draws_its_share_of_a_whole_racks_load(tmp_path):
     async with rack(tmp_path, rig, steps) as t:
         assert (await t.finish()).outcome == "passed"
         assert t.conditions()[-2][1].outputs[-1].currents_a == pytest.approx([3] * 4, abs=0.05)
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+async def test_the_safe_state_opens_a_first_rails_relays_only_in_its_turn(tmp_path, is_killed):
+    boards = relays(more="switches: logic")
+    rig = rig_text(n5700(), n5700("logic", 5026), boards, extra="power_order: [logic, 3 s, supply]")
+    async with rack(tmp_path, rig, f"steps: [{{dwell: 2 min, {BOTH}, power: on}}]") as t:
+        await (t.crash(60) if is_killed else t.finish())
+        await t.outage(1)
+        check_order(t.world, "1", "logic", "supply", 3)
+        assert is_dead(t)
+
+
+async def test_a_rail_that_trips_as_it_first_comes_on_dates_the_failure_at_the_start(tmp_path):
+    protection = "current_limit: 2 A, over_current_delay: 0.3 s"
+    supply = f'supply: {{driver: tdk-genesys, address: "ASRL1::INSTR", {protection}}}'
+    async with rack(tmp_path, rig_text(supply, relays()), LOW) as t:
+        t.world.inject("unit-shorts", slot="2")
+        result = await t.finish()
+        assert verdicts(result) == "pfpp"
+        assert result.units[1].on_test_h < 5 / 3600
+
+
+async def test_a_short_is_no_fixture_fault_and_costs_a_leakage_group_no_coverage(tmp_path):
+    groups = "leak: {quantity: insulation, instrument: scanner, channels: 201-204, series_resistor: 1 Mohm}"
+    head = "name: leak\nmeasure: {leak: {every: 31 s, min: 10 Mohm, coverage: 100 %}}\n"
+    steps = "steps: [{dwell: 2 min, voltage: 24 V, power: on}]"
+    async with rack(tmp_path, rig_text(n5700(), relays(), groups=groups), steps, head=head) as t:
+        t.world.inject("unit-shorts", slot="2", at=61)
+        assert verdicts(await t.finish()) == "pfpp"
+        assert not t.said("fixture-fault")
+
+
+@pytest.mark.parametrize(
+    ("rig", "head", "fault", "ends"),
+    [
+        (SWITCHED, HEAD, "unit-dies", True),
+        (SWITCHED, HEAD + "when_failed: keep\n", "unit-shorts", True),
+        (SWITCHED, HEAD + "when_failed: keep\n", "unit-dies", False),
+        (rig_text(n5700()), HEAD, "unit-dies", False),
+    ],
+)
+async def test_a_rack_with_no_unit_left_on_test_does_not_dwell_on(tmp_path, rig, head, fault, ends):
+    async with rack(tmp_path, rig, LOW, head=head, filled="12") as t:
+        t.world.inject(fault, slot="1", at=50)
+        t.world.inject(fault, slot="2", at=100)
+        result = await t.finish()
+        assert (result.outcome, result.resumable, verdicts(result)) == ("failed", False, "ff")
+        assert (t.clock.now() < 150, bool(t.said("no-units"))) == (ends, ends)
+        assert is_dead(t)
+
+
+async def test_a_supply_that_rests_through_the_last_stress_is_cautioned_against(tmp_path):
+    rig = rig_text(n5700("a", more="slots: 1-2"), n5700("b", 5026, "slots: 3-4"))
+    steps = "steps: [{dwell: 2 min, voltage: {a: 24 V, b: 24 V}, power: on}, {dwell: 2 min, power: {b: off}}]"
+    async with rack(tmp_path, rig, steps) as t:
+        assert verdicts(await t.finish()) == "ppii"
+        assert [note[:21] for note in cautions_of(t.job.profile, t.job.rig)] == ["no unit on b can pass"]

@@ -67,7 +67,7 @@ class Plant:
             self.chamber = ChamberActuator(cast(Chamber, instruments["chamber"]), rig.chamber, cascade, clock)
         if "table" in instruments:
             self.table = TableActuator(cast(Table, instruments["table"]), clock)
-        self.power, self._is_simple = power, rig.rack.is_simple
+        self.power, self.is_simple = power, rig.rack.is_simple
         # Those whose readings stand in the conditions' own columns.
         self._supply = power.feeds.get(rig.rack.plain_supply or "") or next(iter(power.supplies), None)
         self._load = power.feeds.get("load") or next(iter(power.loads), None)
@@ -85,7 +85,7 @@ class Plant:
         self._all = [*self._roles, *self._meters]
         self._watched = [(rule.watch, rule.name) for rule in rig.spec.interlocks]
         self._watches_units = bool(group) and any(watch == "product" for watch, _ in self._watched)
-        self._watched = [] if self._is_simple else [one for one in self._watched if one[0] in OF_OUTPUTS]
+        self._watched = [] if self.is_simple else [one for one in self._watched if one[0] in OF_OUTPUTS]
         self._round: list[Actuator[Any]] | None = None
         self._round_began, self._round_ends = -math.inf, math.inf
         self._changes_polled = 0
@@ -248,17 +248,17 @@ class Plant:
             step=step,
             cycle=cycle,
             product_high_c=highest,
-            outputs=() if self._is_simple else tuple(states.values()),
+            outputs=() if self.is_simple else tuple(states.values()),
         )
 
     def felt(self) -> Felt | None:
         """None where all units feel what the conditions say."""
-        if self._is_simple and not self.unit_sensors:
+        if self.is_simple and not self.unit_sensors:
             return None
         fresh, power = self._fresh(), self.power
         own = fresh.get(self.unit_sensors)
         celsius = own.coldest if own else np.full(len(power.slots), np.nan) if self.unit_sensors else None
-        volts = None if self._is_simple or not power.supplies else power.voltages(self._by_feed(fresh))
+        volts = None if self.is_simple or not power.supplies else power.voltages(self._by_feed(fresh))
         return Felt(UnitStresses(celsius, volts, ~mask_of(power.cut, len(power.slots))), own and own.points)
 
     def _by_feed(self, fresh: Mapping[Actuator[Any] | None, Any]) -> dict[Feed, BankReading | None]:
