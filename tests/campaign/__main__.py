@@ -4,31 +4,36 @@ import argparse
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from tests.campaign.generate import generate
+from tests.campaign.generate_long import generate_long
+from tests.campaign.generate_racks import generate_rack
 from tests.campaign.ordeal import ordeal
 from tests.campaign.play import Invalid
 from tests.campaign.shrink import shrink
 from tests.campaign.statements import Finding
 
+KINDS = {"plain": generate, "rack": generate_rack, "long": generate_long}
 
-def attempt(seed):
+
+def attempt(kind, seed):
     try:
-        return ordeal(generate(seed))
+        return ordeal(KINDS[kind](seed))
     except Invalid as error:
         return [Finding("the_files_are_accepted", str(error))], "refused"
 
 
-def attempts(seeds, jobs):
+def attempts(kind, seeds, jobs):
     if jobs == 1:
-        yield from map(attempt, seeds)
+        yield from map(partial(attempt, kind), seeds)
     else:
         with ProcessPoolExecutor(jobs) as pool:
-            yield from pool.map(attempt, seeds, chunksize=5)
+            yield from pool.map(partial(attempt, kind), seeds, chunksize=5)
 
 
-def show_shrunk(seed, statement):
-    small = shrink(generate(seed), statement)
+def show_shrunk(kind, seed, statement):
+    small = shrink(KINDS[kind](seed), statement)
     print(f"\n=== seed {seed}, shrunk for {statement}\n{small}\n\n# findings")
     print(*(finding for finding in ordeal(small)[0] if finding.statement == statement), sep="\n", flush=True)
 
@@ -36,6 +41,7 @@ def show_shrunk(seed, statement):
 def parse(arguments):
     parser = argparse.ArgumentParser(prog="python -m tests.campaign", description="See docs/testing.md.")
     parser.add_argument("runs", nargs="?", type=int, default=100, help="how many seeds (default: 100)")
+    parser.add_argument("--kind", choices=KINDS, default="plain", help="what a seed draws (default: plain)")
     parser.add_argument("--first", type=int, default=0, help="the first seed (default: 0)")
     parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
     parser.add_argument(
@@ -58,9 +64,9 @@ def main(arguments=None):
     seeds = range(options.first, options.first + options.runs)
     if options.seed is not None:
         seeds = [options.seed]
-        print(generate(options.seed), end="\n\n")
+        print(KINDS[options.kind](options.seed), end="\n\n")
     outcomes, broken_by = Counter(), defaultdict(list)
-    for seed, (found, outcome) in zip(seeds, attempts(seeds, options.jobs), strict=True):
+    for seed, (found, outcome) in zip(seeds, attempts(options.kind, seeds, options.jobs), strict=True):
         outcomes[outcome] += 1
         for finding in found:
             if options.only in finding.statement and seed not in broken_by[finding.statement][-1:]:
@@ -68,7 +74,7 @@ def main(arguments=None):
                 print(f"seed {seed}: {finding}", flush=True)
     for statement, failing in broken_by.items():
         if not options.no_shrink and statement != "the_files_are_accepted":
-            show_shrunk(failing[0], statement)
+            show_shrunk(options.kind, failing[0], statement)
     broken = {seed for failing in broken_by.values() for seed in failing}
     print(f"\n{len(seeds)} played {dict(outcomes)}: {len(broken)} broke a statement")
     for statement, failing in broken_by.items():

@@ -36,7 +36,7 @@ def generate(seed):
     models = [name for name in _MODELS if dice.happens(0.4)]
     scenario = Scenario(seed, dice.one(15, 20, 30, 30), dice.one(2, 3, 4), groups, [], models, options)
     while not 0 < planned_s(scenario.steps) <= _LONGEST_S:
-        scenario.steps = _Steps(dice, scenario).profile()
+        scenario.steps = Steps(dice, scenario).profile()
     scenario.script = sorted(_script(dice, scenario), key=lambda act: act.at)
     scenario.retests = int(bool(scenario.serials("A")) and dice.happens(0.07))
     _add_acts(Dice(f"acts {seed}"), scenario)
@@ -82,7 +82,7 @@ def _group(dice, quantity, card):
     )
 
 
-class _Steps:
+class Steps:
     """Each profile draws a few features and uses them often, so that rare ones meet."""
 
     def __init__(self, dice, scenario):
@@ -242,10 +242,10 @@ def _script(dice, scenario):
             yield act
     for _ in range(dice.one(0, 0, 1, 1, 2)):
         what = dice.weighted({"crash": 6, "signal": 2, "pause": 3, "skip": 2, "abort": 1})
-        yield Act(moment(), what, _operator_details(dice, scenario, what))
+        yield Act(moment(), what, operator_details(dice, scenario, what))
 
 
-def _operator_details(dice, scenario, what):
+def operator_details(dice, scenario, what):
     if what == "pause":
         return {"lasts": dice.one(20, 100, 300)}
     if what not in ("crash", "signal"):

@@ -17,6 +17,7 @@ def most_hours(truth, model, start=-math.inf, end=math.inf):
     """At the product where the rig has that sensor, and otherwise in the air, which is all that it knows."""
     stress = truth.stress
     celsius = stress.product if "product sensor" in truth.scenario.options else stress.air
+    celsius = stress.product + 0.5 if "unit sensors" in truth.scenario.options else celsius
     if model in ("coffin-manson", "norris-landzberg"):
         return _cycles(celsius, model == "norris-landzberg")
     factor = _arrhenius(celsius + _NOISE_K, 0.9 if model == "peck" else 0.6)
@@ -25,7 +26,14 @@ def most_hours(truth, model, start=-math.inf, end=math.inf):
         in_air = stress.humidity * vapour(stress.product) / vapour(stress.air)
         in_air = np.where(stress.humidity > 99.9, 100, in_air)
         factor *= (np.minimum(np.maximum(stress.humidity, in_air) + 0.6, 100) / USE["humidity"]) ** 3
-    factor = factor[truth.controlled & truth.between(start, end)]
+    return _hours(truth, factor[truth.controlled & truth.between(start, end)])
+
+
+def arrhenius_hours(truth, celsius, mask):
+    return _hours(truth, (_arrhenius(celsius + _NOISE_K, 0.6) * mask)[truth.controlled])
+
+
+def _hours(truth, factor):
     # Between two ticks nobody knows when a change came.
     unknown = truth.tick / 2 * np.abs(np.diff(factor)).sum()
     return float(1.02 * factor.sum() * GRID_S + unknown) / 3600 + 1e-4

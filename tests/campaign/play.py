@@ -51,6 +51,8 @@ class Look:
     seq: int
     lives: list
     units: list
+    rows: list = ()
+    amendments: list = ()
 
 
 @dataclass
@@ -66,10 +68,13 @@ class Played:
     header: object = None
     from_python: tuple = ()  # the run, its units and its readings, as `daq.open_run` gives them
     looks: list = field(default_factory=list)
+    endings: list = field(default_factory=list)  # why each process stopped
     skips: list = field(default_factory=list)
     left_on: list = field(default_factory=list)  # the outputs, at each end that was not safe
     hardware: dict = field(default_factory=dict)  # the simulator's units, at its end
     on_other_hardware: bool = False
+    condemned: set = field(default_factory=set)  # slot and turn of each unit that failed on the bench
+    doors: list = field(default_factory=list)  # from when to when the operator had the chamber open
 
 
 @dataclass
@@ -82,6 +87,17 @@ class Evidence:
     words: list = field(default_factory=list)  # when a person said to go on, or started a run
     nominals: dict = field(default_factory=dict)
     pooled: list = field(default_factory=list)
+    power_cuts: list = field(default_factory=list)
+    trips: list = field(default_factory=list)  # (time, output)
+    wet_under_bias_s: float = 0.0
+    refusal: str = ""  # of the last start or resume that was refused
+    book: list = field(default_factory=list)  # the operator's own list of units
+    attempts: list = field(default_factory=list)  # to amend the run
+    tenants: dict = field(default_factory=dict)  # by slot and turn: the simulator's units
+    # By slot, as the world gives them.
+    edges: dict = field(default_factory=dict)
+    powered: dict = field(default_factory=dict)
+    histories: dict = field(default_factory=dict)
 
 
 class _TestFixture:
@@ -97,7 +113,7 @@ class _TestFixture:
             self._path.write_text(" ".join(broken))
 
 
-async def play(scenario, folder):
+async def play(scenario, folder, operator=None):
     try:
         profile = profile_of(scenario.profile_text())
         rig = rig_from(Source.parse(scenario.rig_text(), str(folder / "rig.yaml")))
@@ -107,7 +123,8 @@ async def play(scenario, folder):
     evidence = Evidence(scenario, cautions_of(profile, rig))
     async with trial_of(folder, profile, rig, scenario.seed, ScriptedClock(start=EPOCH)) as trial:
         world = trial.world
-        _note_switchings(world, evidence.switchings)
+        world.take_out(*getattr(scenario, "empty", ()))
+        _note_switchings(world, evidence)
         for name in scenario.tests:
             (folder / f"{name}.py").write_text(_TEST_SCRIPTS[name])
         if scenario.tests:
@@ -116,8 +133,12 @@ async def play(scenario, folder):
         for act in scenario.script:
             if act.what not in OPERATOR:
                 world.inject(act.what, at=act.at, **act.details)
-        await _Operator(trial, evidence).follow_script()
-        evidence.history = world.history()
+        await (operator or Operator)(trial, evidence).follow_script()
+        evidence.history, evidence.wet_under_bias_s = world.history(), world.wet_under_bias_s
+        evidence.tenants = {(one.slot, one.turn): one for one in (*world.former_units, *world.units.values())}
+        for slot in getattr(scenario, "all_slots", ()):
+            evidence.edges[slot], evidence.powered[slot] = world.edges(slot), world.powered(slot)
+            evidence.histories[slot] = world.history(slot)
         evidence.nominals = {name: [p.nominal for p in group.points] for name, group in world.groups.items()}
         evidence.pooled = trial.store.lives()
         for run in evidence.runs:
@@ -127,15 +148,19 @@ async def play(scenario, folder):
     return evidence
 
 
-def _note_switchings(world, switchings):
-    settle = world.settle
+def _note_switchings(world, evidence):
+    settle, switchings, circuit, tripped = world.settle, evidence.switchings, world.circuit, set()
 
     def noting():
         settle()
-        load, controls = world.load, world.climate.controls
+        controls, now_tripped = world.climate.controls, {one for one in circuit.watched if one.tripped}
+        evidence.trips += [(world.time, one.name) for one in now_tripped - tripped]
+        tripped.clear()
+        tripped.update(now_tripped)
         outputs = {
-            "supply": bool(world.supply and world.supply.on),
-            "load": bool(load and load.on and load.level),
+            "supply": any(supply.on for supply in circuit.supplies),
+            "load": any(load.on and load.level for load in circuit.loads),
+            "relays": any(contact.closed for contact in circuit.contacts),
             "table": controls.vibration > 0,
             "humidity": controls.humidity is not None,
             "setpoint": controls.setpoint,
@@ -147,7 +172,7 @@ def _note_switchings(world, switchings):
     noting()
 
 
-class _Operator:
+class Operator:
     def __init__(self, trial, evidence):
         self.trial, self.clock, self.evidence = trial, trial.clock, evidence
         self.scenario = evidence.scenario
@@ -164,6 +189,7 @@ class _Operator:
                 await self.after_a_crash(first, ending.details)
             if ending.details.get("never_resumed"):
                 break
+            await self.meanwhile(first, ending.details)
             await self.clock.sleep(ending.details.get("wait", 0))
             if ending.details.get("other_lot") and self.loaded == "A":
                 await self.run_other_lot()
@@ -174,6 +200,9 @@ class _Operator:
         for _ in range(self.scenario.retests):
             await self.clock.sleep(60)
             await self.sit(Played(self.scenario.serials(self.loaded)))
+
+    async def meanwhile(self, run, details):
+        """While the run waits to be resumed."""
 
     async def sit(self, run, script=(), ending=None):
         """Start or resume, until the process ends. False if the product refuses."""
@@ -190,10 +219,12 @@ class _Operator:
             try:
                 result = await self.process(run, ending)
                 break
-            except InstrumentError:  # an operator would try again
+            except InstrumentError as error:  # an operator would try again
+                self.evidence.refusal = str(error)
                 if not tries_left:
                     return False
-            except InputError:
+            except InputError as error:
+                self.evidence.refusal = str(error)
                 if not self.evidence.runs and "used" not in self.scenario.options:
                     raise
                 return False
@@ -235,6 +266,7 @@ class _Operator:
             run.id = self.trial.run.writer.run_id
             self.evidence.runs.append(run)
         run.result = result
+        run.endings.append(self.trial.run.ending.reason)
         run.sittings.append((began, self.clock.now()))
         run.hardware = copy.deepcopy(self.trial.world.units)
         run.on_other_hardware |= run.serials != self.scenario.serials(self.loaded)
@@ -243,7 +275,7 @@ class _Operator:
             self.check_outputs(run, result.summary["safe"])
 
     def check_outputs(self, run, said_safe):
-        if not self.trial.is_safe:
+        if not self.trial.is_safe or self.trial.world.outputs()["relays"]:
             run.left_on.append((self.trial.world.outputs(), said_safe))
 
     def look(self, run, run_id, when):
@@ -254,7 +286,7 @@ class _Operator:
     def chores(self, run, script, ending):
         now = self.clock.now()
         for act in script:
-            if act.what in ("pause", "continue", "skip", "look") and act.at > now:
+            if act.what in ("pause", "continue", "skip", "look", "open", "amend") and act.at > now:
                 yield self.later(act.at, self.act, run, act, ending)
         if ending and ending.what != "crash":
             yield self.later(max(ending.at, now + 1), self.act, run, ending, ending)
@@ -298,7 +330,7 @@ class _Operator:
 
     async def after_a_crash(self, run, details, retry_for_s=0):
         if details.get("power_cut"):
-            self.trial.world.inject("reboot")
+            self.evidence.power_cuts.append(self.trial.world.inject("reboot").at)
             return
         async with self.trial.bench(as_guard=True) as bench:
             steps = await make_safe(bench, retry_for_s)

@@ -19,7 +19,10 @@ _UNITS = {
     "V": ("voltage",),
     "A": ("load",),
     "%": ("rise", "drop", "coverage"),
-    "s": "dwell ramp on_for off_for period every settle judge_after failure_free equivalent at_least".split(),  # noqa: SIM905
+    "s": (
+        *("dwell", "ramp", "on_for", "off_for", "period", "read_points"),
+        *("every", "settle", "judge_after", "failure_free", "equivalent", "at_least"),
+    ),
 }
 _UNIT_OF = {key: unit for unit, keys in _UNITS.items() for key in keys}
 _LEVELS = ("from", "to", "by", "low", "high", "min", "max")  # in the unit of what holds them
@@ -102,7 +105,7 @@ class Act:
 
 
 ENDINGS = ("crash", "signal", "abort")
-OPERATOR = ("pause", "continue", "skip", "look", *ENDINGS)
+OPERATOR = ("pause", "continue", "skip", "look", "open", "amend", *ENDINGS)
 
 
 @dataclass
@@ -116,6 +119,7 @@ class Scenario:
     options: list[str] = field(default_factory=list)
     script: list[Act] = field(default_factory=list)
     retests: int = 0
+    voltage = 48
 
     def plain_steps(self, steps=None):
         """Every step as written, inside repeats and back-offs too."""
@@ -145,7 +149,7 @@ class Scenario:
     @property
     def faults(self):
         """Of the rig. A unit's death is none."""
-        return [act for act in self.script if act.what not in (*OPERATOR, "unit-dies")]
+        return [act for act in self.script if act.what not in (*OPERATOR, "unit-dies", "unit-shorts")]
 
     def serials(self, lot):
         filled = self.slots - ("empty slot" in self.options) if self.groups or self.tests else 0
@@ -162,7 +166,7 @@ class Scenario:
             lines += [f"  {g.quantity}: {_flow(g.criteria, g.facts.unit)}" for g in self.groups]
         steps = json.loads(json.dumps(self.steps))
         if self.uses("power"):
-            next(self.plain_steps(steps))["voltage"] = 48
+            next(self.plain_steps(steps))["voltage"] = self.voltage
         return "\n".join([*lines, "steps:", *_step_lines(steps, "  "), ""])
 
     def rig_text(self):
@@ -264,7 +268,7 @@ def _flow(value, unit=""):
         units |= {"by": "K"} if unit == "C" else {}
         return "{" + ", ".join(f"{key}: {_flow(inner, units[key])}" for key, inner in value.items()) + "}"
     if isinstance(value, list):
-        return f"[{', '.join(value)}]"
+        return f"[{', '.join(_flow(item, unit) for item in value)}]"
     if isinstance(value, bool):
         return "on" if value else "off"
     return value if isinstance(value, str) else f"{value:g} {unit}".strip()

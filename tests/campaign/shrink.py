@@ -2,9 +2,10 @@
 
 import copy
 
-from tests.campaign.faults import FAULTS
+from tests.campaign.faults import ACTS, FAULTS
 from tests.campaign.ordeal import ordeal
 from tests.campaign.play import Invalid
+from tests.campaign.rack import RackScenario
 
 
 def shrink(scenario, statement, tries=80):
@@ -31,12 +32,23 @@ def _breaks(scenario, statement):
 
 
 def _is_fair(scenario):
+    if isinstance(scenario, RackScenario):
+        named = [act.details for act in scenario.script]
+        return (
+            scenario.uses("power")
+            and scenario.groups[:1]
+            == [group for group in scenario.groups if group.quantity == "voltage"]
+            != []
+            and all(one.get("instrument", "chamber") in scenario.instruments for one in named)
+            and all(one.get("slot", "1") in scenario.all_slots for one in named)
+            and set(scenario.empty) <= set(scenario.all_slots)
+        )
     groups, slots = [None, *(group.quantity for group in scenario.groups)], scenario.serials("A")
     deaths = [act.details for act in scenario.script if act.what == "unit-dies"]
     return (
         any(True for _ in scenario.plain_steps())
         and all(death["slot"] in slots and death.get("group") in groups for death in deaths)
-        and all(FAULTS[act.what].is_fair(scenario, act) for act in scenario.faults)
+        and all((FAULTS | ACTS)[act.what].is_fair(scenario, act) for act in scenario.faults)
     )
 
 
@@ -68,8 +80,8 @@ def _cuts(scenario):
     for name in ("script", "models", "options"):
         if len(getattr(scenario, name)) > 1:
             yield (name,), [[]]
-    for name in ("script", "steps", "groups", "options", "models"):
-        yield from (((name, index), []) for index in reversed(range(len(getattr(scenario, name)))))
+    for name in ("script", "steps", "groups", "options", "models", "visits", "empty"):
+        yield from (((name, index), []) for index in reversed(range(len(getattr(scenario, name, ())))))
     yield from _step_cuts(scenario.steps, ("steps",))
     for index, group in enumerate(scenario.groups):
         yield from ((("groups", index, "criteria", key), []) for key in group.criteria if key != "every")

@@ -1,12 +1,14 @@
-"""The first seeds of the campaign. See one with: python -m tests.campaign --seed N"""
+"""The first seeds of the campaign. See one with: python -m tests.campaign --kind KIND --seed N"""
 
 import pytest
 
-from tests.campaign.generate import generate
+from tests.campaign.__main__ import KINDS
 from tests.campaign.ordeal import ordeal
 
+_SEEDS = {"plain": 40, "rack": 10, "long": 6}
 
-@pytest.mark.parametrize("seed", range(40))
-def test_every_statement_holds(seed):
-    found, _ = ordeal(generate(seed))
+
+@pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in KINDS for seed in range(_SEEDS[kind])])
+def test_every_statement_holds(kind, seed):
+    found, _ = ordeal(KINDS[kind](seed))
     assert [str(finding) for finding in found] == []

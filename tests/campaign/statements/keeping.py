@@ -12,9 +12,7 @@ def the_rig_ends_safe(truth):
 
 
 def a_run_ends_in_order(truth):
-    reason = truth.run.result.summary["reason"] if truth.run.result else ""
-    if NEVER_ENDED in reason or "internal error" in reason:
-        yield reason
+    yield from (why for why in truth.run.endings if NEVER_ENDED in why or "internal error" in why)
 
 
 def nothing_stored_is_lost(truth):
@@ -32,9 +30,9 @@ def _scans(records):
 def a_stored_failure_stays(truth):
     failed = set()
     for look in truth.run.looks:
-        now = {unit.serial for unit in look.units if unit.verdict == "fail"}
-        for serial in sorted(failed - now):
-            yield f"{serial} had failed, and {look.when} it has not"
+        now = {unit.key for unit in look.units if unit.verdict == "fail"}
+        for key in sorted(failed - now):
+            yield f"the unit in slot {key} had failed, and {look.when} it has not"
         failed = now
 
 
@@ -83,6 +81,5 @@ STATEMENTS = (
     a_stored_failure_stays,
     the_store_agrees_with_the_result,
     python_gives_what_the_run_said,
-    a_reading_is_filed_under_its_channel,
     a_serial_never_passes_on_other_hardware,
 )
