@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from daq.amendments import Amendment, changes_of
 from daq.errors import InputError
 from daq.profile.amended import profile_source
 from daq.profile.flow import block
-from daq.profile.profile import Profile, profile_from
+from daq.profile.profile import ByHandSpec, Profile, profile_from
 from daq.profile.rig import Rig
 from daq.records import Json, RunHeader
 from drivers.settings.source import Source
@@ -20,8 +22,16 @@ _EVERY = "30 s"
 _OWN_KEYS = ("name", "description", "steps", "by_hand")
 
 
+def check_left_alone(text: str) -> None:
+    try:
+        ByHandSpec.model_validate({"left_alone": text})
+    except ValidationError:
+        raise InputError("--left-alone must be a time from 1 s to 24 h, like 15min") from None
+
+
 def by_hand_profile(rig: Rig, base: Profile | None, left_alone: str, now: datetime) -> Profile:
     """`base` gives all but the steps. With none, every group is recorded, and has no limits."""
+    check_left_alone(left_alone)
     data: Json = {"name": NAME}
     if base:
         data |= {"product": base.product} | {
@@ -40,7 +50,7 @@ def by_hand_profile(rig: Rig, base: Profile | None, left_alone: str, now: dateti
     try:
         return profile_from(source)
     except InputError as error:
-        raise InputError(error.problem.replace("left_alone", "--left-alone")) from None
+        raise InputError(error.problem) from None
 
 
 def step_from(text: str) -> Json:

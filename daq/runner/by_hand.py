@@ -53,6 +53,10 @@ class HandRun(AmendableRun):
         is_last = self.stepper.place.index == len(self.profile.program) - 2
         return self.stepper.asking is WAITING and is_last and not self._is_finishing
 
+    @property
+    def _is_idle(self) -> bool:
+        return (self.is_waiting or self.tally.paused_by is not None) and not self.is_open
+
     def stay(self) -> None:
         """Somebody is still there."""
         self._alone_since_s, self._has_warned = self.journal.elapsed(), False
@@ -107,6 +111,9 @@ class HandRun(AmendableRun):
             "waiting": self.is_waiting,
             "left_alone_s": self._hand.left_alone,
             "stopped": sorted(self._stopped),
+            "safe_in_s": self._hand.left_alone - self.journal.elapsed() + self._alone_since_s
+            if self._is_idle
+            else None,
         }
 
     # Steps
@@ -193,7 +200,7 @@ class HandRun(AmendableRun):
         if (place := self.stepper.place).index == place.do_index or self._there_in != place.do_index:
             self._there_since_s = now - place.dwelt_s
             self._there_in = -1 if place.index == place.do_index else place.do_index
-        if not (self.is_waiting or self.tally.paused_by is not None) or self.is_open:
+        if not self._is_idle:
             self.stay()
         elif (alone_s := now - self._alone_since_s) >= allowed_s:
             self.stop(Ending("timeout", f"it was left alone for {span(allowed_s)}"))

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 from daq.control.preview import preview
@@ -9,13 +10,14 @@ from daq.control.timeline import Schedule, legs
 from daq.errors import InputError
 from daq.files import check_units
 from daq.profile import builtin
+from daq.profile.by_hand import by_hand_profile
 from daq.profile.matching import check_match, slots_of
 from daq.profile.profile import Profile, load_profile
 from daq.profile.rig import Rig, load_rig
 from daq.profile.steps import values_of
 from daq.records import Json
 from daq.runner.job import Job, prepare
-from daq.station.requests import Wish
+from daq.station.requests import HandWish, Wish
 from drivers.settings.source import Source
 from drivers.settings.spec import unknown
 
@@ -69,8 +71,17 @@ class ProfileLibrary:
         profile, rig = self._load(name)
         return preview(profile, rig) | {"slots": slots_of(profile, rig), "plan": _plan(profile, rig)}
 
-    def job(self, wish: Wish, seed: int | None = None, speed: float | None = None) -> Job:
+    def job(
+        self,
+        wish: HandWish,
+        seed: int | None = None,
+        speed: float | None = None,
+        left_alone: str | None = None,
+    ) -> Job:
+        """With `left_alone`, of a run by hand."""
         profile, rig = self._load(wish.profile)
+        if left_alone:
+            profile = by_hand_profile(rig, profile, left_alone, datetime.now(UTC))
         units, slots = None, slots_of(profile, rig)
         if wish.units is not None and not (units := check_units(wish.units, slots)) and slots:
             raise InputError("no slot has a serial number; enter one, or name the units by their slots")

@@ -30,14 +30,19 @@ class Act(BaseModel):
         return body
 
 
-class Wish(Act):
-    """A run to make. `who` is its operator."""
+class HandWish(Act):
+    """A run by hand, with all of a profile but its steps. `who` is its operator."""
 
     profile: Name = Field(description="A name from /api/profiles.")
     units: dict[str, str] | None = Field(
         None, description="Serial numbers by slot. Left out: every slot is filled, and named for its place."
     )
     lot: Line = ""
+
+
+class Wish(HandWish):
+    """A run to make. `who` is its operator."""
+
     start_at: AwareDatetime | None = Field(None, description="Not before this time. Left out: at once.")
     daily_at: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")] | None = Field(
         None, description="Again and again at this time, HH:MM by the station's clock."

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from daq.errors import InputError
 from daq.mqtt import Broker
+from daq.profile.by_hand import check_left_alone
 
 SIMULATOR = "simulator"
 
@@ -22,6 +23,7 @@ class Settings:
     takes_commands: bool = False  # over MQTT
     central: str | None = field(default=None, repr=False)  # it may hold a password
     takes_orders: bool = True
+    left_alone: str | None = None  # allows runs by hand, which may be left alone this long
     # For the simulator only:
     station: str = SIMULATOR
     seed: int = 1
@@ -34,6 +36,8 @@ class Settings:
             raise InputError("--station must be one line of 1 to 120 characters")
         if not self.host:
             raise InputError("--host is empty; give an address, such as 127.0.0.1")
+        if self.left_alone is not None:
+            check_left_alone(self.left_alone)
         if self.tls_key and not self.tls_cert:
             raise InputError("--tls-key goes with its certificate: add --tls-cert FILE")
         if self.takes_commands and not self.broker:

@@ -25,7 +25,7 @@ from daq.station.live_run import LiveRun
 from daq.station.profile_library import ProfileLibrary
 from daq.station.queue import Hold, Order, chosen_to_resume, was_cut_off
 from daq.station.queue_file import QueueFile
-from daq.station.requests import Wish
+from daq.station.requests import HandWish, Wish
 from daq.station.settings import Settings
 from daq.station.states import Event, Life, States, Work
 from daq.store import Store, StoredRun
@@ -58,7 +58,7 @@ class Station:
         self._chamber = Chamber()
         self._deciding = asyncio.Lock()  # from a look at the chamber to what follows from it
         self._seed = settings.seed
-        self._ordered_resume: tuple[Job, str]  # and by whom, once RESUME_ORDERED
+        self._ordered_resume: tuple[Job, str | None]  # once RESUME_ORDERED: and who resumes it, if anyone
         self._why_stopping: Ending  # once STOPPING
         self._news = asyncio.Event()
 
@@ -68,6 +68,7 @@ class Station:
             "state": self.states.shown,
             "simulated": self._rig is None or self._rig.spec.simulation is not None,
             "takes_orders": self.settings.takes_orders,
+            "by_hand": self.settings.left_alone is not None,
             "run": self.live.id if self.live else self.last and self.last.id,
             "live": self.live and self.live.to_json(),
             **self.queue.model_dump(mode="json", include={"hold", "log"}),
@@ -175,6 +176,25 @@ class Station:
             self._ordered_resume = replace(job, continued_by=who if goes_on else None), who
         self._news.set()
 
+    async def start_by_hand(self, wish: HandWish) -> None:
+        """Now or never, as a resume does: in the queue it could begin with nobody there."""
+        if (left_alone := self.settings.left_alone) is None:
+            raise InputError("this station allows no run by hand; start it with stressrig serve --manual")
+        async with self._deciding:
+            await self._review()
+            if self.queue.hold or not self.states.any_of(Work.IDLE):
+                raise InputError("the station is busy, or waits for something to be acknowledged")
+            self._ordered_resume = (
+                await asyncio.to_thread(self.library.job, wish, *self._pace, left_alone),
+                None,
+            )
+            self.states.fire(Event.ORDER_RESUME)
+        self._news.set()
+
+    @property
+    def _pace(self) -> tuple[int | None, float | None]:
+        return (None, None) if self._rig else (self._seed, self.settings.speed)
+
     def stop(self, ending: Ending) -> None:
         if Life.OPEN in self.states:
             self._why_stopping = ending
@@ -263,10 +283,9 @@ class Station:
             log.warning("%s", error)
 
     async def _start(self, order: Order) -> None:
-        pace = (None, None) if self._rig else (self._seed, self.settings.speed)
         try:
             await self.save()  # first, so that a crash cannot make it run twice
-            job = await asyncio.to_thread(self.library.job, order, *pace)
+            job = await asyncio.to_thread(self.library.job, order, *self._pace)
             await self.carry_out(replace(job, objection=functools.partial(self.queue.objection, order)))
             self._seed += 1
         except REFUSALS as error:

@@ -87,6 +87,7 @@ class StopRule(BaseModel):
 class ByHand(BaseModel):
     waiting: bool = Field(description="For the next step.")
     left_alone_s: float
+    safe_in_s: Number = Field(description="If nobody acts. null while a step is under way.")
     stopped: list[str] = Field(description="The slots whose units are marked so.")
 
 
@@ -160,6 +161,7 @@ class Station(BaseModel):
     state: str = Field(json_schema_extra={"enum": [*dict.fromkeys(SHOWN.values())]})
     simulated: bool
     takes_orders: bool
+    by_hand: bool = Field(description="Whether it allows runs by hand.")
     run: str | None
     live: LiveRun | None
     hold: Hold | None

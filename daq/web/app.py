@@ -15,12 +15,13 @@ from daq.web.access import Gate
 from daq.web.amending_routes import amending, checking
 from daq.web.answers import Refusal
 from daq.web.control_routes import acting, entering, ordering, public, watching
+from daq.web.hand_routes import by_hand, saving
 from daq.web.levels import level_of
 from daq.web.page_files import PageFiles
 from daq.web.result_routes import results
 from daq.web.served import Encoded, Served
 
-_ROUTERS = (public, watching, entering, ordering, acting, checking, amending, results)
+_ROUTERS = (public, watching, entering, ordering, acting, checking, amending, by_hand, saving, results)
 ROUTES = [route for router in _ROUTERS for route in router.routes if isinstance(route, routing.APIRoute)]
 _REFUSED = {
     "description": "Refused, and nothing was changed.",

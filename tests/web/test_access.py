@@ -21,7 +21,7 @@ async def test_every_route_that_changes_anything_refuses_strangers_and_changes_n
         before = service.station.queue.model_dump(), service.station.store.events(live.id)
         paths = (await service.get("/openapi.json"))["paths"]
         changing = [path for path, methods in paths.items() if set(methods) != {"get"}]
-        assert len(changing) == 17
+        assert len(changing) == 22
         assert all(paths[path]["post"]["security"] == [{"token": []}] for path in changing)
 
         async def endless():

@@ -36,6 +36,8 @@ def serve(
     mqtt_commands: Annotated[
         bool, switch("--mqtt-commands", "Obey commands over MQTT that are signed with the token.")
     ] = False,
+    manual: Annotated[bool, switch("--manual", "Allow runs by hand, from the page.")] = False,
+    left_alone: Annotated[str, takes("TIME", "With --manual: make the rig safe after this long.")] = "15 min",
     sync: Annotated[
         str | None,
         takes("URL", "Keep copying to this PostgreSQL, and pool its history.", envvar="STRESSRIG_SYNC"),
@@ -67,6 +69,7 @@ def serve(
         broker=parse_broker(mqtt) if mqtt else None,
         takes_commands=mqtt_commands,
         central=sync,
+        left_alone=left_alone if manual else None,
         station=(station or Settings.station).strip(),
         seed=Settings.seed if seed is None else seed,
         speed=speed or Settings.speed,

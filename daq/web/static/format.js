@@ -108,7 +108,7 @@ export function stateOf(progress) {
   return progress.state === "running" && progress.prompt ? "waiting" : progress.state;
 }
 
-export function place({ step, steps, step_name, cycle, phase }) {
-  const parts = [`Step ${step} of ${steps}`, step_name, cycle && `cycle ${cycle}`, phase];
+export function place({ step, steps, step_name, cycle, phase, by_hand }) {
+  const parts = [by_hand ? `Step ${step}` : `Step ${step} of ${steps}`, step_name, cycle && `cycle ${cycle}`, phase];
   return step ? parts.filter(Boolean).join(" · ") : "Starting";
 }

@@ -3,6 +3,7 @@ import { amend, recordButton } from "./amend.js";
 import { act, actButton, runPath } from "./api.js";
 import { ask, field, h, meter, redraw } from "./dom.js";
 import { amount, badge, figure, fixed, place, simulatedTag, span, stateOf, when } from "./format.js";
+import { savedLink } from "./hand.js";
 import { outputTiles } from "./rack.js";
 import { openChamber } from "./read_point.js";
 
@@ -32,7 +33,7 @@ function addNote(run) {
   );
 }
 
-function liveButtons({ run, step, paused_by, read_point }) {
+function liveButtons({ run, step, paused_by, read_point, by_hand }) {
   const confirm = (title, words, label, action, body) => () =>
     ask(title, h("p", words), label, () => act(runPath(run, action), body), "danger");
   const skip = confirm(
@@ -57,16 +58,17 @@ function liveButtons({ run, step, paused_by, read_point }) {
       (!read_point || read_point.stage === "returning") &&
         h("button", { onclick: () => openChamber(run) }, "Open the chamber"),
       h("button", { onclick: () => amend(run, true) }, "Amend"),
-      h("button", { onclick: skip }, "Skip step"),
+      by_hand ? savedLink(run) : h("button", { onclick: skip }, "Skip step"),
     ],
     h("button", { onclick: () => addNote(run) }, "Note"),
     h("button.danger", { onclick: abort }, "Abort"),
   ];
 }
 
-function storedButtons({ run, resumable, status }, mayResume) {
+function storedButtons({ run, resumable, status, progress }, mayResume) {
   return [
-    resumable && mayResume && actButton("Resume", runPath(run, "/resume")),
+    progress?.by_hand && savedLink(run),
+    resumable && mayResume && !progress?.by_hand && actButton("Resume", runPath(run, "/resume")),
     h("a.button.primary", { href: runPath(run, "/report"), target: "_blank" }, "Report"),
     h("a.button", { href: runPath(run, "/export") }, "Export CSV"),
     h("button", { onclick: () => amend(run, resumable || status === "running") }, "Amend"),

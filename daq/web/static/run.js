@@ -5,6 +5,7 @@ import { empty, fill, h, paced, panel, redraw } from "./dom.js";
 import { exposureRows, HazardPanel } from "./estimates.js";
 import { ForecastPanel } from "./forecast.js";
 import { stopwatch, when } from "./format.js";
+import { HandPanel } from "./hand.js";
 import { Headline } from "./headline.js";
 import { openUnit } from "./unit.js";
 import { UnitGrid } from "./units.js";
@@ -32,6 +33,7 @@ class RunPage {
   #live;
   #station;
   #zoom;
+  #hand;
   #events = [];
   #acts = 0;
   #headline = new Headline();
@@ -48,6 +50,8 @@ class RunPage {
 
   constructor(id) {
     this.id = id;
+    this.#hand = new HandPanel(id);
+    this.#headline.element.append(this.#hand.element);
     const conditions = h(
       "section.panel.trend",
       h(".heading", h("h2", "Conditions"), this.#lag, this.#whole),
@@ -107,6 +111,7 @@ class RunPage {
     this.element.classList.toggle("over", !this.#isRunning);
     this.element.classList.toggle("rack", Object.keys(this.#stored.outputs).length > 0);
     this.#headline.show(this.#stored, this.#live, mayResume);
+    this.#hand.show(this.#live);
     this.#hazard.say(this.#stored.hazard, this.#isRunning && (this.#live ?? this.#stored.progress)?.stop);
   }
 
@@ -144,6 +149,7 @@ class RunPage {
   #loadUnits = paced(async () => {
     const units = await this.#get("/units");
     this.#grid.show(units, this.#isRunning, this.#stored.is_rack ? this.#stored.progress?.slots_off : {});
+    this.#hand.offer(units);
     this.element.classList.toggle("crowded", this.#grid.isDense);
     const failed = units.filter((unit) => unit.verdict === "fail"),
       before = this.#chart.failures.length;

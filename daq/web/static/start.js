@@ -82,7 +82,8 @@ export function startView() {
   const who = h("input", { value: operator(), maxLength: 120 }),
     lot = h("input", { maxLength: 120 });
   const problem = h("p.problem", { role: "alert" }),
-    go = h("button.primary.large", { disabled: true, onclick: start });
+    go = h("button.primary.large", { disabled: true, onclick: () => start(false) }),
+    byHand = h("button", { hidden: true, onclick: () => start(true) }, "Drive by hand, with this profile's limits");
   let chosen, station;
 
   const isFree = () => station.state === "idle" && !station.hold;
@@ -104,14 +105,14 @@ export function startView() {
     }
   }
 
-  async function start() {
+  async function start(isByHand) {
     go.disabled = true;
     try {
-      const order = { profile: chosen, units: slots.units(), lot: lot.value, ...times.value() };
+      const order = { profile: chosen, units: slots.units(), lot: lot.value };
       if (!who.value.trim()) throw new Error("Enter the operator's name.");
       if (!isNamed()) setOperator(who.value);
-      const isAtOnce = times.isNow() && isFree();
-      await act("/api/queue", order);
+      const isAtOnce = isByHand || (times.isNow() && isFree());
+      await (isByHand ? act("/api/by-hand", order) : act("/api/queue", { ...order, ...times.value() }));
       sessionStorage.setItem("profile", chosen);
       location.hash = isAtOnce ? "#/" : "#/queue";
     } catch (error) {
@@ -151,7 +152,7 @@ export function startView() {
     h(
       ".order",
       panel("2 · Units", slots.element),
-      panel("3 · Run", h(".fields", field("Operator", who), field("Lot", lot), times.fields), problem, go),
+      panel("3 · Run", h(".fields", field("Operator", who), field("Lot", lot), times.fields), problem, go, byHand),
     ),
   ];
   const element = h(".start");
@@ -168,6 +169,7 @@ export function startView() {
       who.disabled = isNamed();
       times.zone.textContent = now.zone;
       label();
+      [byHand.hidden, byHand.disabled] = [!now.by_hand, go.disabled || !isFree()];
       if (now.takes_orders) loadProfiles("once");
     },
     close: () => chart.close(),
