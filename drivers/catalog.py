@@ -12,7 +12,10 @@ from drivers.settings.spec import unknown
 ENTRY_POINT_GROUP = "stressrig.drivers"
 
 _IN_PYTHON = {
+    "cts": "drivers.text.cts:CTS",
     "espec-p300": "drivers.espec:P300",
+    "keithley-2400": "drivers.scpi.source_meters:K2400",
+    "keithley-2450": "drivers.scpi.source_meters:K2450",
     "keithley-2700": "drivers.scpi.keithley_scanners:K2700",
     "keithley-6485": "drivers.scpi.electrometers:K6485",
     "keithley-6487": "drivers.scpi.electrometers:K6487",
@@ -22,11 +25,15 @@ _IN_PYTHON = {
     "keysight-34903a": "drivers.scpi.keysight_34903a:CARD",
     "keysight-34907a-table": "drivers.scpi.keysight_34970a:TABLE",
     "keysight-34970a": "drivers.scpi.keysight_34970a:SCANNER",
+    "keysight-34980a": "drivers.scpi.keysight_34970a:MAINFRAME",
     "keysight-b2200": "drivers.scpi.keysight_b2200:MATRIX",
     "keysight-daq970a": "drivers.scpi.keysight_34970a:SCANNER",
     "modbus-relays": "drivers.modbus.relays:RELAYS",
     "modbus-table": "drivers.modbus.table:TABLE",
     "tdk-genesys": "drivers.genesys:GENESYS",
+    "thermotron-8200": "drivers.text.thermotron:THERMOTRON",
+    "thermotron-8800": "drivers.text.thermotron:THERMOTRON",
+    "weiss-simserv": "drivers.text.simserv:SIMSERV",
 }
 
 

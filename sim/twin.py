@@ -10,6 +10,8 @@ from sim.faults import WILD_CELSIUS, Fault
 from sim.physics.chance import stream
 from sim.world import Contact, Output, World
 
+OWN_RAMP = 10 / 60  # kelvin a second, where a last user has left a controller's own ramp on
+
 
 @dataclass
 class Tally:

@@ -17,7 +17,18 @@ from drivers.scpi.command_table import CommandTable
 _MEASURE = (3, 90)
 _SELECT = (6, 190)
 _READ = {"chamber": (13, 120), "table": (3, 60)}
-_CHAMBER_READ = {"watlow-f4t": (9, 420), "watlow-f4": (6, 60), "espec-p300": (5, 120)}
+_CHAMBER_READ = {
+    "watlow-f4t": (9, 420),
+    "watlow-f4": (6, 60),
+    "espec-p300": (5, 120),
+    "csz-ezt570": (3, 180),
+    "binder-mb1": (9, 80),
+    "binder-mb2": (10, 90),
+    "cts": (4, 70),
+    "thermotron-8200": (10, 150),
+    "thermotron-8800": (10, 150),
+    "weiss-simserv": (9, 170),
+}
 _STAGE_READ = (6, 190)
 _GENESYS_READ = (12, 130)
 _CHARACTERS_A_LISTED_CHANNEL = 80

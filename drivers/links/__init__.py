@@ -13,7 +13,7 @@ from drivers.links.places import place_of
 
 if TYPE_CHECKING:
     from drivers.links.modbus import ModbusLine
-    from drivers.links.ports import Port
+    from drivers.links.ports import Framing, Port
     from drivers.links.text import TextLink
     from drivers.roles import Identity
     from drivers.trace import Trace
@@ -51,7 +51,9 @@ class Links:
 
         return (TcpLine if parsed.scheme == "tcp" else RtuLine)(parsed, self._nearby.get(address))
 
-    def text(self, address: str, terminator: str = "\n", xonxoff: bool = False) -> TextLink:
+    def text(
+        self, address: str, terminator: str = "\n", xonxoff: bool = False, framing: Framing | None = None
+    ) -> TextLink:
         """`xonxoff` is for a serial port whose address does not say."""
         from drivers.links.text import TextLink
 
@@ -59,6 +61,7 @@ class Links:
         if (place := place_of(parsed)) not in self._text:
             parsed = replace(parsed, xonxoff=xonxoff) if parsed.xonxoff is None else parsed
             link = self._text[place] = TextLink(self._new_port(address, parsed, terminator))
+            link.port.framing = framing
             link.watched_units, link.trace = self._watched_units[place], self.trace
         return self._text[place]
 

@@ -8,7 +8,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from drivers.links.address import Address
 from drivers.links.faults import Disconnected, LinkError, NoReply, reason
@@ -24,9 +24,19 @@ _CONTROL_WAIT_S = 0.4
 _OVERDUE_S = 0.3  # a short reply that is on its way is worth waiting for, though its caller has gone
 
 
+class Framing(Protocol):
+    """In place of a terminator, on a socket or a serial port."""
+
+    def wrap(self, text: bytes) -> bytes: ...
+
+    def take(self, received: bytearray) -> bytes | None:
+        """Removes the first whole reply, and gives its text."""
+
+
 class Port(ABC):
     FRAMING = "messages"  # how its replies are told apart, for a trace
     tap: Callable[[str, bytes | str], None] | None = None
+    framing: Framing | None = None
     _send: Callable[[bytes], object]  # the open handle's own
 
     def __init__(self, address: Address, terminator: str) -> None:
@@ -59,7 +69,8 @@ class Port(ABC):
 
     def write(self, line: str) -> None:
         try:
-            data = line.encode("ascii") + self._terminator
+            data = line.encode("latin-1")
+            data = self.framing.wrap(data) if self.framing else data + self._terminator
             if self.tap:
                 self.tap("sent", data)
             self._send(data)
@@ -143,7 +154,7 @@ class StreamPort(Port):
 
     def _read_line(self, timeout: float, abandoned: threading.Event, is_long: bool) -> bytes | None:
         began = time.monotonic()
-        while (line := self._take_line()) is None:
+        while (line := self.framing.take(self._received) if self.framing else self._take_line()) is None:
             sending = min(len(self._received) * self._byte_s, 5 * timeout)
             if time.monotonic() > began + timeout + sending or len(self._received) > _LONGEST_REPLY:
                 return None
@@ -151,7 +162,7 @@ class StreamPort(Port):
                 return None
             if data := self._receive():
                 self.tell("got", data)
-                self._received += data.translate(None, FLOW_BYTES)
+                self._received += data if self.framing else data.translate(None, FLOW_BYTES)
         return line
 
     def _take_line(self) -> bytes | None:
@@ -185,7 +196,7 @@ class SocketPort(StreamPort):
         return data
 
     def _silence(self, timeout: float) -> str:
-        if not self._received.strip():
+        if self.framing or not self._received.strip():
             return super()._silence(timeout)
         other = "cr" if self._terminator.endswith(b"\n") else "lf"
         return f"a reply did not end as expected; the likely cause is the terminator (try {other})"

@@ -18,6 +18,8 @@ from drivers.trace import Trace
 
 Result = TypeVar("Result")
 
+TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+
 _MOST_STRAY_LINES = 200
 _CLOSING_WAIT = 2.0
 _BRIEF_S = 0.6

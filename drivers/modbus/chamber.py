@@ -13,6 +13,7 @@ from drivers.modbus.register_map import ChamberSettings, RegisterMap, RegisterNa
 from drivers.modbus.registers import Image, Register
 from drivers.modbus.setpoints import LOOPS, SAVING, Setpoints, is_off_by_setpoint
 from drivers.roles import Abilities, ChamberReading, Diagnosis, Identity
+from drivers.settings.quantity import Duration
 from drivers.settings.source import Source
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ _KEYLESS: tuple[RegisterName, ...] = (*SAVING, *(names.remote for names in LOOPS
 def chamber_driver(source: Source) -> Driver:
     class Settings(ChamberSettings):
         register_map = source.validate(RegisterMap, source.data)
+        pause: Duration | None = register_map.pause
 
     return Driver(Settings, _abilities, MappedChamber)
 
@@ -136,6 +138,7 @@ class MappedChamber:
     async def _poll(self, *more: Register) -> Image:
         controller = self._controller
         image = await self._device.read_spans(controller.polled() + self._device.spans(more))
+        controller.require_live(image)
         controller.follow_word_order(image)
         controller.units(image)
         return image

@@ -1,7 +1,7 @@
 """What a mapped chamber controller is and has, and what its registers mean."""
 
 from drivers.links import Links
-from drivers.links.faults import Refused, Stranger
+from drivers.links.faults import LinkError, Refused, Stranger
 from drivers.modbus.device import Device, Span, plausible
 from drivers.modbus.register_map import ChamberSettings, RegisterName
 from drivers.modbus.registers import Effect, Image, Register, WordOrder
@@ -71,7 +71,7 @@ class Controller:
         )
         self.device.order = settings.word_order or self.map.word_order
         self.device.scaling |= {(one.function, one.address) for one in self.present(*UNITS)}
-        self.device.greet = self._greet
+        self.device.greet, self.device.before_write = self._greet, self._before_write
 
     def start_afresh(self) -> None:
         self._is_surveyed = False
@@ -83,7 +83,7 @@ class Controller:
                 *(register for name, register in self.registers.items() if name not in _NOT_POLLED),
                 *self.wiring.outputs.values(),
                 *self.wiring.inputs.values(),
-                *self.with_effect("overrules", "trips"),
+                *self.with_effect("overrules", "trips", "voids"),
             ]
         )
         return self._polled
@@ -101,6 +101,20 @@ class Controller:
     def raised(self, effect: Effect, image: Image) -> str | None:
         problems = (one.problem for one in self.with_effect(effect) if self.device.is_on(one, image))
         return "; ".join(problems) or None
+
+    def require_live(self, image: Image) -> None:
+        """Frozen values are as good as none, so this counts as a lost link."""
+        if problem := self.raised("voids", image):
+            raise LinkError(problem)
+
+    async def _before_write(self, register: Register) -> None:
+        if signals := self.with_effect("voids"):
+            self.require_live(await self.device.read(*signals))
+        # The other bits would be copied from the word in force, which is then a program's.
+        if register.bit is not None and register.write_at:
+            image = await self.device.read(*self.with_effect("overrules"))
+            if problem := self.raised("overrules", image):
+                raise Refused(problem)
 
     def state(self, name: RegisterName, image: Image) -> bool | None:
         return self.device.state(self.registers[name], image) if name in self.registers else None

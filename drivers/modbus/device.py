@@ -69,10 +69,10 @@ def _blocks(spans: Iterable[Span], max_read: int, max_gap: int) -> list[Block]:
 
 
 def _key(register: Register) -> str:
-    return f"{register.space} {register.address}"
+    return f"{register.space} {register.address} {register.bit}"
 
 
-async def _no_greeting() -> None:
+async def _nothing(*_: object) -> None:
     pass
 
 
@@ -101,7 +101,8 @@ class Device:
         self._write_function = write_function
         self._plans: dict[tuple[Span, ...], list[Block]] = {}
         self._presses: dict[int, tuple[bool, float]] = {}
-        self.greet: Callable[[], Awaitable[None]] = _no_greeting  # first, on each new connection
+        self.greet: Callable[[], Awaitable[None]] = _nothing  # first, on each new connection
+        self.before_write: Callable[[Register], Awaitable[None]] = _nothing  # raises to forbid it
         self.greeted: tuple[int, int] | None = None  # the line's connections and losses by then
         self.scaling: set[tuple[int, int]] = set()  # where it keeps units and decimals
         self._scales: Image = {}
@@ -256,6 +257,7 @@ class Device:
         if signal.ended_by is None or not self.is_on(signal, await self.read(signal)):
             return
         address, value = signal.ended_by
+        await self.before_write(signal)
         await self.line.write(self._unit, self._write_function, address, [value])
         if not await self.shows(lambda seen: not self.is_on(signal, seen), signal, waits=_ENDING_WAITS):
             raise Refused(f"it did not give up control when told to: {signal.problem}")
@@ -271,7 +273,9 @@ class Device:
 
     async def write(self, register: Register, words: list[int]) -> None:
         function = 5 if register.space == "coil" else self._write_function if len(words) == 1 else 16
-        await self.line.write(self._unit, function, register.address, words)
+        await self.before_write(register)
+        for address in register.write_at or (register.address,):
+            await self.line.write(self._unit, function, address, words)
 
     async def read_coils(self, address: int, count: int) -> int:
         return await self.line.read_coils(self._unit, address, count)
@@ -288,8 +292,10 @@ class Device:
             words = register.encode(value / step, self.order)
         except ValueError:
             raise Refused(f"{what} {value:g} does not fit register {register.address}") from None
+        if register.bit is not None:
+            words = [register.words(image)[0] & ~(1 << register.bit) | words[0] << register.bit]
         wanted = register.decode(dict(zip(register.places, words, strict=True)), self.order)
-        if words == register.words(image):
+        if words == register.words(image) and len(register.write_at) < 2:  # only one copy can be read
             self._note(register, wanted)
             return
         self._note(register, None)
@@ -323,6 +329,7 @@ class Device:
         state = await self._after_press(signal)
         self._note(signal, None)
         if state is not on:
+            await self.before_write(signal)
             self._presses[signal.address] = (on, time.monotonic() + 2 * self._unit.timeout)
             await self.line.write(self._unit, self._write_function, key[0], [key[1]], once=True)
             if await self._after_press(signal) is not on:

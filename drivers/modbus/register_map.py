@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapV
 from drivers.links.address import parse_address
 from drivers.modbus.device import ModbusSettings
 from drivers.modbus.registers import Register, Word, WordOrder
+from drivers.settings.quantity import Duration
 from drivers.settings.spec import Misplaced, Name, Spec, unknown
 
 Units = Literal["C", "F", "K"]
@@ -86,6 +87,7 @@ class RegisterMap(Spec):
     max_read: int = Field(default=32, ge=2, le=125)
     max_gap: int = Field(default=0, ge=0, le=123)
     write_function: Annotated[Literal[6, 16], BeforeValidator(_as_number)] = 6  # for a single register
+    pause: Duration | None = None  # between requests, unless the rig says
     name_at: tuple[Word, Annotated[int, Field(ge=1, le=32)]] | None = None
     ports: tuple[Name, Name] | tuple[()] = ()  # what a rig calls the first and the second
     off_below_low: bool = False  # a setpoint under `setpoint_low` turns the loop off
@@ -223,10 +225,7 @@ class ChamberSettings(ModbusSettings):
             "product_mode": "product_switch",
         }
         for mode, switch in modes.items():
-            if (
-                mode in registers
-                and registers.get(switch, registers[mode]).address == registers[mode].address
-            ):
+            if mode in registers and registers.get(switch, registers[mode]).overlaps(registers[mode]):
                 del registers[mode]
         others: dict[RegisterName, RegisterName] = {
             "other_units": "units",
@@ -237,20 +236,20 @@ class ChamberSettings(ModbusSettings):
                 registers.pop(other, None)
         # A rig of release 1.0 may name the loop's mode as its run switch.
         loop, run = registers.get("loop_switch"), registers.get("run_switch")
-        if loop and run and loop.address == run.address:
+        if loop and run and loop.overlaps(run):
             del registers["loop_switch"]
 
     def _check(self, wiring: Wiring) -> None:
         registers = wiring.registers
         written = {(name,): entry for name, entry in registers.items() if name.endswith("_switch")}
-        taken: dict[tuple[int, int], str] = {}
+        taken: dict[str, Register] = {}
         outputs = {("outputs", name): entry for name, entry in wiring.outputs.items()}
         for where, signal in [*written.items(), *outputs.items()]:
             if not signal.writable:
                 raise Misplaced(f"{where[-1]}: that signal can only be read; name an event", *where)
-            other = taken.setdefault((signal.function, signal.address), "/".join(where))
-            if other != "/".join(where):
+            for other in (other for other, used in taken.items() if used.overlaps(signal)):
                 raise Misplaced(f"{where[-1]}: that signal already serves as {other}; name another", *where)
+            taken["/".join(where)] = signal
         _check_registers(registers)
         if "humidity_switch" in registers and "humidity" not in registers:
             raise Misplaced("humidity_switch needs humidity: on", "humidity_switch")

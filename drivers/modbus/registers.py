@@ -13,7 +13,7 @@ Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Words = Annotated[tuple[Word, ...], BeforeValidator(lambda one: [one] if isinstance(one, str | int) else one)]
 
 Image = dict[tuple[int, int], int]  # words, by function and address
-Effect = Literal["overrules", "trips", "misleads"]
+Effect = Literal["overrules", "trips", "misleads", "voids"]
 
 _FORMATS = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}
 _READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
@@ -26,6 +26,8 @@ class Register(Spec):
     scale: float = Field(default=1.0, gt=0)
     decimals_at: Word | None = None
     mask: Word = 0xFFFF
+    bit: int | None = Field(default=None, ge=0, le=15)  # of a word whose other bits are left as they are
+    write_at: Words = ()  # where it is written, if not where it is read
     on: Words = ()
     off: Words = ()
     press: tuple[Word, Word] | None = None  # the address and value of a key that toggles this state
@@ -54,6 +56,12 @@ class Register(Spec):
             raise Misplaced("this register runs past the last address, 65535", "address")
         if self.function in (1, 2) and self.type != "u16":
             raise Misplaced("a coil or discrete input is one bit; remove its type", "type")
+        if self.bit is not None and (self.function < 3 or self.type != "u16" or self.mask != 0xFFFF):
+            raise Misplaced("bit is for a plain u16 register; remove its type, mask or space", "bit")
+        if self.bit is not None and not {*self.on, *self.off} <= {0, 1}:
+            raise Misplaced("a bit reads 0 or 1; give one of those for on and off", "bit")
+        if any(address + self.count > 0x10000 for address in self.write_at):
+            raise Misplaced("this register runs past the last address, 65535", "write_at")
         if set(self.on) & set(self.off):
             raise Misplaced("on and off share a value; give each its own", "on")
         if self.effect and not self.problem:
@@ -83,7 +91,13 @@ class Register(Spec):
     def writable(self) -> bool:
         if self.read_only or self.problem or self._is_compound:
             return False
-        return self.press is not None or (self.space in ("holding", "coil") and self.mask == 0xFFFF)
+        if self.press is not None or self.write_at:
+            return True
+        return self.space in ("holding", "coil") and self.mask == 0xFFFF
+
+    def overlaps(self, other: "Register") -> bool:
+        are_apart = None not in (self.bit, other.bit) and self.bit != other.bit
+        return self.places[0] == other.places[0] and not are_apart
 
     def words(self, image: Image) -> list[int]:
         return [image[place] for place in self.places]
@@ -92,7 +106,7 @@ class Register(Spec):
         """The number on the wire, before any scaling."""
         first = image[self.places[0]]
         if self.type == "u16":
-            return first & self.mask
+            return first & self.mask if self.bit is None else first >> self.bit & 1
         if self.type == "s16":
             return first - 0x10000 if first & 0x8000 else first
         second = image[self.places[1]]

@@ -16,7 +16,7 @@ from drivers.scpi.meter import LEADING_NUMBER, ScpiMeter, Unexpected, flagged, o
 from drivers.scpi.power import TabledPower
 from drivers.settings.spec import Misplaced
 
-_AUTORANGE_S = 3.0  # stepping down to the lowest range takes seconds
+AUTORANGE_S = 3.0  # stepping down to the lowest range takes seconds
 _OVERFLOW, _OVERVOLTAGE, _ZERO_CHECK = 1 << 0, 1 << 7, 1 << 9
 _IN_COMPLIANCE = -999
 _CONDITION, _AT_CURRENT_LIMIT = "STAT:MEAS:COND?", 1 << 14
@@ -34,7 +34,7 @@ class Ammeter(ScpiMeter):
             delay = f"TRIG:DEL {number_text(channels.delay)}"
             send(talk, [*self._configuration(channels), delay, "SYST:ZCH OFF"])
             talk.memory["setup"] = channels
-        reply = talk.query("READ?", longest_s(channels) + _AUTORANGE_S)
+        reply = talk.query("READ?", longest_s(channels) + AUTORANGE_S)
         fields = [LEADING_NUMBER.fullmatch(field) for field in reply.split(",")]
         parsed = self._parse([(float(field[1]), field[2].strip()) for field in fields if field])
         if parsed is None or not fields[0]:
@@ -187,11 +187,11 @@ class Settings6517B(PowerSettings):
     )
 
 
-def _source_and_meter(settings: PowerSettings) -> Abilities:
+def source_and_meter(settings: PowerSettings) -> Abilities:
     roles = frozenset({"meter", "supply"})
     return replace(Ammeter.abilities(settings), roles=roles, current_limit=settings.current_limit)
 
 
 K6485 = Driver(ScpiSettings, Picoammeter.abilities, Picoammeter)
-K6487 = Driver(Settings6487, _source_and_meter, Keithley6487)
-K6517B = Driver(Settings6517B, _source_and_meter, Keithley6517B)
+K6487 = Driver(Settings6487, source_and_meter, Keithley6487)
+K6517B = Driver(Settings6517B, source_and_meter, Keithley6517B)

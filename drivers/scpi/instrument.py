@@ -12,7 +12,7 @@ from drivers.driver import DriverSettings
 from drivers.links import Links
 from drivers.links.address import parse_address
 from drivers.links.faults import Disconnected, LinkError, NoReply, Refused, Stranger, named
-from drivers.links.text import Dialect, Talk, Turn
+from drivers.links.text import TERMINATORS, Dialect, Talk, Turn
 from drivers.roles import Diagnosis, Identity
 
 Result = TypeVar("Result")
@@ -29,7 +29,6 @@ _SCPI = Dialect(
     lambda query: "*IDN?" if query.startswith("SYST:CTYP?") else query,
 )  # a card answers as its mainframe does
 _CONTROL_PORT_QUERIES = {"34972A": "SYST:COMM:LAN:CONT?", r"DAQ97|3446\d": "SYST:COMM:TCP:CONT?"}
-_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 _LONGEST_ERROR_QUEUE = 40
 _FROM_WAITING = re.compile(r"-4[12]0\b")  # query interrupted or unterminated: what a timeout itself leaves
 _WHOLE = re.compile(r"\+?\d+")
@@ -54,7 +53,7 @@ class ScpiInstrument:
         self._timeout = settings.timeout
         usual = self.serial_terminator if parse_address(settings.address).is_serial else "lf"
         # XON/XOFF is the 34970A's factory setting and the 6517B's only one. Text never holds those bytes.
-        self._link = links.text(settings.address, _TERMINATORS[settings.terminator or usual], xonxoff=True)
+        self._link = links.text(settings.address, TERMINATORS[settings.terminator or usual], xonxoff=True)
         self._links = links
         self._dialect = replace(_SCPI, clear_byte=self.serial_clear, control_port=self._control_port)
         self._may_lack_queue = False

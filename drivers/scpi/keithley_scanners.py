@@ -76,16 +76,20 @@ class Keithley2700(ScpiMeter):
         send(talk, [f"ROUT:SCAN {channel_list(scanned)}", "ROUT:SCAN:TSO IMM", "ROUT:SCAN:LSEL INT"])
 
 
+def require_scpi(talk: Talk) -> None:
+    """In its other languages it has no SYST:ERR?, and would seem to be a broken cable."""
+    if "speaks SCPI" not in talk.memory:
+        if talk.query("*LANG?").upper() == "TSP":
+            raise Refused("its command set is TSP; choose SCPI in its system settings, and restart it")
+        talk.memory["speaks SCPI"] = True
+
+
 class Daq6510(ScpiMeter):
     models = r"DAQ6510"
 
     def _identify(self, talk: Talk) -> Identity:
-        # In its other languages it has no SYST:ERR?, and would seem to be a broken cable.
         self._recognise(talk)
-        if "speaks SCPI" not in talk.memory:
-            if talk.query("*LANG?").upper() == "TSP":
-                raise Refused("its command set is TSP; choose SCPI in its system settings, and restart it")
-            talk.memory["speaks SCPI"] = True
+        require_scpi(talk)
         return super()._identify(talk)
 
     def _measure(self, talk: Talk, channels: ChannelSet) -> Readings:

@@ -1,4 +1,4 @@
-"""Keysight 34970A, 34972A and DAQ970A scanners, and a vibration table on a 34907A card's analog output."""
+"""Keysight 34970A, 34972A, DAQ970A and 34980A scanners, and a table on a 34907A card's analog output."""
 
 import re
 from dataclasses import replace
@@ -60,6 +60,16 @@ class Scanner(ScpiMeter):
         values = {f"slot {slot}": card_in(talk, slot) for slot in (100, 200, 300)}
         newer = self._identify(talk).model.upper().startswith("DAQ")
         return Diagnosis(values, unconfirmed=["that it takes the 34970A's commands"] if newer else [])
+
+
+class Mainframe(Scanner):
+    """The 34980A. A channel is its slot times 1000, plus its number."""
+
+    models = "34980A"
+
+    def _diagnose(self, talk: Talk) -> Diagnosis:
+        values = {f"slot {slot}": card_in(talk, slot) for slot in range(1, 9)}
+        return Diagnosis(values, unconfirmed=["that labels and thermocouples take the 34970A's commands"])
 
 
 def card_in(talk: Talk, slot: int) -> str:
@@ -178,5 +188,6 @@ class AnalogTable(Scanner):
         return Diagnosis(values, problems, unconfirmed=cards.unconfirmed, ranges={"vibration": ranges})
 
 
+MAINFRAME = Driver(ScpiSettings, Mainframe.abilities, Mainframe)
 SCANNER = Driver(ScpiSettings, Scanner.abilities, Scanner)
 TABLE = Driver(AnalogTableSettings, lambda settings: Abilities(frozenset({"table"})), AnalogTable)

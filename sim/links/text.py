@@ -17,6 +17,17 @@ class TextTwin(Twin):
     def execute(self, line: str) -> str | None:
         raise NotImplementedError
 
+    def cut(self, data: bytes) -> tuple[list[str], bytes]:
+        """The whole commands, and what is left over."""
+        *lines, rest = data.split(self.runs_on)
+        return [line.decode("latin-1").strip() for line in lines], rest
+
+    def wrap(self, reply: str) -> bytes:
+        return reply.encode("latin-1") + self.reply_end
+
+    def is_query(self, line: str) -> bool:
+        return "?" in line
+
     def interrupted(self) -> None:
         """A command came while a reply was still unread."""
 
@@ -30,15 +41,14 @@ class Lines:
 
     def feed(self, data: bytes) -> list[bytes]:
         twin = self.twin
-        lines = (self._unread + data).split(twin.runs_on)
-        self._unread = lines.pop()[-_LONGEST_LINE:]
+        lines, rest = twin.cut(self._unread + data)
+        self._unread = rest[-_LONGEST_LINE:]
         twin.tally.characters += len(data)
         replies = []
         for line in lines:
-            if "?" not in (text := line.decode("latin-1").strip()):
-                twin.tally.settings += 1
-            if text and (reply := twin.execute(text)) is not None:
-                replies.append(reply.encode("latin-1") + twin.reply_end)
+            twin.tally.settings += not twin.is_query(line)
+            if line and (reply := twin.execute(line)) is not None:
+                replies.append(twin.wrap(reply))
         return replies
 
 

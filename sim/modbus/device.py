@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import Any, Self
 
 from sim.faults import SEGMENT, Fault
-from sim.twin import ChamberPanel, ChamberWiring, Twin
+from sim.twin import OWN_RAMP, ChamberPanel, ChamberWiring, Twin
 from sim.world import World
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 
 OUR_SERIAL = 1001
-_OWN_RAMP = 10 / 60  # kelvin a second
+
 
 Getter = Callable[[], float]
 Setter = Callable[[float], None]
@@ -200,7 +200,7 @@ class ChamberTwin(ModbusTwin):
         elif state == "manual-mode":
             self.panel.manual_heat = celsius
         elif state == "own-ramp":
-            self.panel.ramp = _OWN_RAMP
+            self.panel.ramp = OWN_RAMP
 
     def follow(self, segment: Fault) -> None:
         self.panel.follow(segment)
@@ -262,6 +262,17 @@ class ChamberTwin(ModbusTwin):
             self.panel.events[terminal] = value == on
 
         self.registers[address] = Register("u16", lambda: on if self.panel.input(terminal) else off, put)
+
+    def switches(self, address: int, terminals: Sequence[str]) -> None:
+        """One word, with a bit for each, from the lowest."""
+
+        def get() -> int:
+            return sum(self.panel.input(terminal) << bit for bit, terminal in enumerate(terminals))
+
+        def put(word: float) -> None:
+            self.panel.events |= {one: bool(int(word) >> bit & 1) for bit, one in enumerate(terminals)}
+
+        self.registers[address] = Register("u16", get, put)
 
     def input(self, address: int, terminal: str, on: int, off: int) -> None:
         self.show(address, "u16", lambda: on if self.panel.input(terminal) else off)

@@ -14,7 +14,7 @@ _INTERLOCK, _AT_CURRENT_LIMIT = 1 << 11, 1 << 14
 _ENDLESS_ARM = 830
 
 
-def _count(text: str) -> float:
+def count(text: str) -> float:
     return math.inf if text.upper().startswith("INF") else float(number(1, 2500)(text))
 
 
@@ -46,8 +46,8 @@ class Picoammeter(MeterTwin):
 
     def lay_out(self) -> None:
         self.offset = 3e-15  # amperes, until it is zero corrected
-        self.setting("ARM:COUNt", "arms", _count, 1.0)
-        self.setting("TRIGger:COUNt", "triggers", _count, 1.0)
+        self.setting("ARM:COUNt", "arms", count, 1.0)
+        self.setting("TRIGger:COUNt", "triggers", count, 1.0)
         self.setting("TRIGger:DELay", "delay", number(0, 999.9999), 0.0)
         self.setting("ARM:SOURce", "arm", choice("IMMediate"), "IMM")
         self.setting("TRIGger:SOURce", "trigger", choice("IMMediate"), "IMM")
@@ -73,9 +73,9 @@ class Picoammeter(MeterTwin):
         self.settings["arms", 0] = self.arms_at_panel
 
     def _trigger(self, arguments: list[str]) -> str:
-        if math.isinf(count := self.get("arms") * self.get("triggers")):
+        if math.isinf(readings := self.get("arms") * self.get("triggers")):
             raise ScpiError(_ENDLESS_ARM)
-        return ",".join(self.read(arguments) for _ in range(int(count)))
+        return ",".join(self.read(arguments) for _ in range(int(readings)))
 
     def _acquire_zero(self, _: list[str]) -> None:
         if not self.get("zero check"):

@@ -1,4 +1,4 @@
-"""What scanning meters share, and the Keysight 34970A and DAQ970A."""
+"""What scanning meters share, and the Keysight 34970A, DAQ970A and 34980A."""
 
 import random
 from dataclasses import dataclass
@@ -29,6 +29,7 @@ class Scanner(MeterTwin):
     """A slot holds a 20-channel card, with 21 and 22 for current; or a 40-channel one, if it is wired so."""
 
     slots = 3
+    per_slot = 100  # channel numbers
     tops = {"VOLT": 300.0, "CURR": 1.0, "RES": 1e8, "FRES": 1e8}
 
     def lay_out(self) -> None:
@@ -42,10 +43,10 @@ class Scanner(MeterTwin):
 
     def start_used(self, chance: random.Random) -> None:
         super().start_used(chance)
-        self.scan = sorted(chance.sample(range(101, 111), 4))
+        self.scan = sorted(chance.sample(range(self.per_slot + 1, self.per_slot + 11), 4))
         for channel in self.scan:
             self.settings["function", channel] = chance.choice(("VOLT", "RES", "TEMP"))
-        for channel in (0, *range(101, 121)):
+        for channel in (0, *range(self.per_slot + 1, self.per_slot + 21)):
             left = {"VOLT relative": (False, True), "delay": (0.0, 5.0), "TEMP unit": ("C", "F")}
             self.settings |= {(name, channel): chance.choice(values) for name, values in left.items()}
         left = {"running": (False, True), "sweeps": (1.0, 3.0), "trigger": ("IMM", "TIM")}
@@ -86,9 +87,11 @@ class Scanner(MeterTwin):
             raise ScpiError(-221)
         super().put(name, channel, value)
 
+    def is_for_current(self, channel: int) -> bool:
+        return channel // 100 not in self.wide and channel % 100 > 20
+
     def _check_wiring(self, channel: int, function: str) -> None:
-        for_current = channel // 100 not in self.wide and channel % 100 > 20
-        if (function == "CURR") != for_current:
+        if (function == "CURR") != self.is_for_current(channel):
             raise ScpiError(-221)
         if function == "FRES":
             partner = self.partner(channel)
@@ -131,6 +134,7 @@ class K34970A(Scanner):
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
     cards = ("HEWLETT-PACKARD", "34901A", "34908A", "34907A", "34903A")
     cycles = staticmethod(one_of(0.02, 0.2, 1, 2, 10, 20, 100, 200))
+    high_impedance = "INPut:IMPedance:AUTO"
     _SUFFIXES = {"VOLT": "VDC", "CURR": "ADC", "RES": "OHM", "FRES": "OHM", "TEMP": "C"}
     _FIELDS = ("UNIT", "TIME", "CHANnel", "ALARm")
 
@@ -148,7 +152,7 @@ class K34970A(Scanner):
         self.setting("ROUTe:CHANnel:DELay", "delay", number(0, 60), 0.0)
         self.setting("TRIGger:SOURce", "trigger", choice("IMMediate", "TIMer"), "IMM", per_channel=False)
         self.setting("TRIGger:COUNt", "sweeps", number(1, 50_000), 1.0, per_channel=False)
-        self.setting("INPut:IMPedance:AUTO", "VOLT high impedance", boolean, False)
+        self.setting(self.high_impedance, "VOLT high impedance", boolean, False)
         self.on("MEMory:STATe:RECall:AUTO", self._set_recall)
         self.on("ROUTe:SCAN", lambda arguments: self.set_scan(sorted(set(self.channels(arguments)))))
         self.on("ROUTe:SCAN?", lambda _: block(listed(self.scan)))
@@ -282,3 +286,29 @@ class K34970A(Scanner):
 class DAQ970A(K34970A):
     identity = "Keysight Technologies,DAQ970A,{},A.03.01-01.00-03.01-00.02-01-01"
     cards = ("Keysight Technologies", "DAQM901A", "DAQM908A", "DAQM907A", "DAQM903A")
+
+
+class K34980A(K34970A):
+    """A slot holds a 34921A, with 41 to 44 for current; or a 70-channel 34922A, if it is wired so."""
+
+    identity = "Agilent Technologies,34980A,{},2.43-2.42-2.07-1.05"
+    slots, per_slot = 8, 1000
+    high_impedance = "[SENSe:]VOLTage[:DC]:IMPedance:AUTO"
+
+    def fit_cards(self) -> None:
+        self.wide = {channel // 1000 for channel in self.probes if channel % 1000 > 44}
+
+    def exists(self, channel: int) -> bool:
+        slot, place = divmod(channel, 1000)
+        return 1 <= slot <= self.slots and 1 <= place <= (70 if slot in self.wide else 44)
+
+    def is_for_current(self, channel: int) -> bool:
+        return channel // 1000 not in self.wide and channel % 1000 > 40
+
+    def partner(self, channel: int) -> int | None:
+        half = 35 if channel // 1000 in self.wide else 20
+        return channel + half if channel % 1000 <= half else None
+
+    def _card(self, arguments: list[str]) -> str:
+        is_wide = int(number(1, self.slots)(argument(arguments))) in self.wide
+        return f'"Agilent Technologies,{"34922A" if is_wide else "34921A"},0,2.11"'

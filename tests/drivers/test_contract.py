@@ -1,6 +1,8 @@
 """One contract for each role, met by every driver against the simulator's independent twin."""
 
 import contextlib
+import re
+from dataclasses import replace
 
 import pytest
 
@@ -29,6 +31,13 @@ CHAMBERS = [
     f"eurotherm-3200, {RTU}, wire_units: F",
     f"eurotherm-3500, {TCP}, wire_units: C, humidity: on",
     f"{ESPEC}, humidity: on, outputs: {{purge: 2}}",
+    f"csz-ezt570, {RTU}, wire_units: C, humidity: on, product_sensor: on, outputs: {{purge: purge}}",
+    f"binder-mb1, {RTU}, humidity: on",
+    f"binder-mb2, {RTU}, humidity: on, outputs: {{purge: output-2}}",
+    f"weiss-simserv, {TCP}, humidity: on, humidity_switch: 2, outputs: {{purge: 7}}",
+    f"thermotron-8800, {TCP}, humidity: on, outputs: {{purge: 10}}",
+    f"thermotron-8200, {GPIB}",
+    f"cts, {TCP}, humidity: on",
 ]
 TABLES = [
     f"modbus-table, {TCP}, setpoint: {{address: 0, scale: 0.1}}, measured: {{address: 2, type: f32}}, "
@@ -48,9 +57,11 @@ SUPPLIES = [
     "tdk-genesys-plus",
     "keithley-6487, current_limit: 2.5 mA",
     "keithley-6517b, over_voltage: 20 V",
+    "keithley-2400, current_limit: 1 A",
+    "keithley-2450, current_limit: 1 A",
 ]
 LOADS = ["rigol-dl3000", "bk-8600", "chroma-63600, channel: 3"]
-SCANNERS = ["keysight-34970a", "keysight-daq970a", "keithley-2700", "keithley-daq6510"]
+SCANNERS = ["keysight-34970a", "keysight-daq970a", "keithley-2700", "keithley-daq6510", "keysight-34980a"]
 AMMETERS = ["keithley-6485", "keithley-6487", "keithley-6517b", "keysight-34461a"]
 SUPPLY = 'driver: keysight-n5700, address: "GPIB0::6::INSTR", current_limit: 2 A'
 
@@ -162,22 +173,28 @@ PRODUCT = ChannelSet("temperature", (120,))
 
 @each(SCANNERS)
 async def test_scanner(entry):
-    async with twins(SCANNED, meter=f"driver: {entry}, {GPIB}") as rig:
+    more = 900 * ("34980" in entry)  # its slots count in thousands
+    wiring = re.sub(r"\b1[02]\d\b", lambda channel: str(int(channel[0]) + more), SCANNED)
+    chains, product, another = (
+        replace(one, channels=tuple(channel + more for channel in one.channels))
+        for one in (CHAINS, PRODUCT, ChannelSet("resistance-4w", (102,)))
+    )
+    async with twins(wiring, meter=f"driver: {entry}, {GPIB}") as rig:
         await sound(rig["meter"])
         for turn in range(3):
-            readings = await rig["meter"].measure(CHAINS)
+            readings = await rig["meter"].measure(chains)
             assert readings.values[:2] == pytest.approx([10, 2], rel=0.05)
             assert readings.quality.tolist() == [Quality.GOOD, Quality.GOOD, Quality.OVER_RANGE]
-            assert (await rig["meter"].measure(PRODUCT)).values[0] == pytest.approx(23, abs=1)
+            assert (await rig["meter"].measure(product)).values[0] == pytest.approx(23, abs=1)
             if turn == 1:
                 rig.world.inject("reboot", "meter")
                 rig.now += 600
         rig.world.inject("reboot", "meter")
         rig.now += 600
-        await rig["meter"].measure(ChannelSet("resistance-4w", (102,)))  # a new set must not hide the reboot
-        assert (await rig["meter"].measure(PRODUCT)).values[0] == pytest.approx(23, abs=1)
+        await rig["meter"].measure(another)  # a new set must not hide the reboot
+        assert (await rig["meter"].measure(product)).values[0] == pytest.approx(23, abs=1)
         rig.world.inject("open-thermocouple")
-        assert (await rig["meter"].measure(PRODUCT)).quality[0] != Quality.GOOD
+        assert (await rig["meter"].measure(product)).quality[0] != Quality.GOOD
 
 
 @each(AMMETERS)
@@ -235,7 +252,19 @@ async def test_ramps_wear_no_eeprom(entry):
 @pytest.mark.parametrize(
     "fault", ["late-reply", "doubled-reply", "stall", "cable-out", "reboot", "ignored-write"]
 )
-@pytest.mark.parametrize("chamber", [f"watlow-f4t, {TCP}", f"watlow-f4, {RTU}", ESPEC], ids=name_of)
+@pytest.mark.parametrize(
+    "chamber",
+    [
+        f"watlow-f4t, {TCP}",
+        f"watlow-f4, {RTU}",
+        ESPEC,
+        *(f"{name}, {TCP}" for name in ("weiss-simserv", "thermotron-8800", "cts")),
+        f"csz-ezt570, {RTU}, wire_units: C",
+        f"binder-mb1, {RTU}",
+        f"binder-mb2, {RTU}",
+    ],
+    ids=name_of,
+)
 async def test_a_link_fault_gives_an_error_or_the_truth_and_then_heals(fault, chamber):
     quick = "timeout: 0.1 s"
     more = "sensors: {product: {instrument: meter, channel: 120}}\nsimulation: {product: {current: 0.15 A}}"

@@ -9,13 +9,32 @@ from daq.errors import InputError
 from daq.runner.job import prepare
 from drivers.errors import Refusal
 from sim.modbus.device import ModbusTwin
+from sim.modbus.ezt570 import Ezt570
+from sim.scpi.cts import Cts
 from sim.scpi.espec import P300
+from sim.scpi.simserv import SimServ
+from sim.scpi.thermotron import T8800
 from tests.support.long_tests import script, until
 from tests.support.running import HEAD, ScriptedClock, profile_of, rig_of, trial
 
 SCANNER = 'scanner: {driver: keysight-daq970a, address: "TCPIP0::127.0.0.1::5030::SOCKET"}'
 SUPPLY = 'supply: {driver: keysight-n5700, address: "TCPIP0::127.0.0.1::5025::SOCKET"}'
-DRIVERS = ("watlow-f4t", "watlow-f4", "watlow-pm", "eurotherm-2400", "eurotherm-3200", "eurotherm-3500", "espec-p300")  # fmt: skip  # noqa: E501
+DRIVERS = (
+    "watlow-f4t",
+    "watlow-f4",
+    "watlow-pm",
+    "eurotherm-2400",
+    "eurotherm-3200",
+    "eurotherm-3500",
+    "espec-p300",
+    "csz-ezt570",
+    "binder-mb1",
+    "binder-mb2",
+    "weiss-simserv",
+    "thermotron-8800",
+    "thermotron-8200",
+    "cts",
+)
 CYCLING = "steps: [{voltage: 48 V, power: on, dwell: 5 h, until: {cycles: %s, between: [-15 C, 75 C]}}]"
 
 
@@ -50,7 +69,14 @@ def watching(folder, steps, wiring=None, world=None, **more):
 @pytest.fixture
 def writes(monkeypatch):
     made = []
-    for kind, name in ((ModbusTwin, "write"), (P300, "_set")):
+    for kind, name in (
+        (ModbusTwin, "write"),
+        (Ezt570, "write"),
+        (P300, "_set"),
+        (SimServ, "obey"),
+        (T8800, "obey"),
+        (Cts, "obey"),
+    ):
         monkeypatch.setattr(kind, name, lambda *given: made.append(given))
     return made
 
@@ -78,13 +104,28 @@ async def test_twenty_cycles_are_counted_and_their_hours_are_true(tmp_path, writ
 
 @pytest.mark.parametrize("driver", DRIVERS)
 async def test_nothing_reaches_any_make_even_if_its_driver_is_asked(tmp_path, writes, driver):
-    async with watching(tmp_path, CYCLING % 1, rig(driver, "wire_units: C" * ("-3" in driver))) as t:
+    async with watching(
+        tmp_path, CYCLING % 1, rig(driver, "wire_units: C" * ("-3" in driver or "ezt" in driver))
+    ) as t:
         await t.clock.sleep(90)  # its program is under way
         await t.crash(at_s=200)
         await t.outage(10)
         assert (await t.finish()).outcome == "passed"
         async with t.bench() as bench:
             with pytest.raises(Refusal, match=r"read_only|program"):
+                await bench.instruments["chamber"].set_temperature(30)
+        assert writes == []
+
+
+@pytest.mark.parametrize("driver", DRIVERS[6:])
+async def test_a_make_that_tells_of_its_program_is_followed_to_the_end(tmp_path, writes, driver):
+    wiring = rig(driver, "wire_units: C" * ("ezt" in driver))
+    async with watching(tmp_path, CYCLING % "1, program: ends", wiring, physics(2)) as t:
+        result = await t.finish()
+        assert (result.outcome, writes) == ("passed", [])
+        assert result.duration_h == pytest.approx(25 / 60, abs=0.02)
+        async with t.bench() as bench:
+            with pytest.raises(Refusal, match="read_only"):
                 await bench.instruments["chamber"].set_temperature(30)
         assert writes == []
 

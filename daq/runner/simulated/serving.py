@@ -21,10 +21,10 @@ from sim.links.modbus import Line
 from sim.links.text import TextTwin, serve_text
 from sim.links.wire import Pace
 from sim.modbus.device import ModbusTwin
-from sim.scpi.espec import P300
-from sim.scpi.genesys import Genesys
+from sim.scpi.cts import Cts
 from sim.scpi.keithley_scanners import K2700
 from sim.scpi.low_current import K6517B, Picoammeter
+from sim.scpi.source_meters import K2400
 from sim.twin import Twin
 from sim.world import World
 
@@ -109,9 +109,10 @@ class _Exchange:
         assert isinstance(twin, TextTwin)
         if twin not in self._served:
             self._served[twin] = await self._serve_text(twin, address, given.get("terminator"), pace)
-        pauses = {"query_pause": "0 s", "setting_pause": "0 s"} if isinstance(twin, P300) else {}
-        pauses |= {"address_pause": "0 s"} if isinstance(twin, Genesys) else {}
-        return {"address": self._served[twin], **pauses}
+        changes = {key: "0 s" for key in type(settings).model_fields if key.endswith("_pause")}
+        if isinstance(twin, Cts) and twin.bus_address:  # its frames now come through a serial server
+            changes["bus_address"] = str(twin.bus_address)
+        return {"address": self._served[twin], **changes}
 
     async def _serve_line(self, line: Line, address: str) -> str:
         if self._pty and address.startswith("serial:"):
@@ -130,7 +131,7 @@ class _Exchange:
             twin.reply_end = _TERMINATORS[terminator.lower()]
             twin.runs_on = twin.reply_end[-1:]
         if visa and not self._over_tcp:
-            on_cr = isinstance(twin, Picoammeter | K2700) and not isinstance(twin, K6517B)
+            on_cr = isinstance(twin, Picoammeter | K2700 | K2400) and not isinstance(twin, K6517B)
             if on_cr and address.upper().startswith("ASRL"):
                 twin.runs_on, twin.reply_end = b"\r", twin.reply_end if terminator else b"\r"
             self.nearby[address] = Resource(twin, address)

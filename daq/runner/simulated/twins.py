@@ -11,15 +11,19 @@ from daq.profile.rig import Rig, Wired
 from daq.profile.simulation import SimulationSpec
 from daq.runner.simulated.physics import group_probes, sensor_probe
 from drivers.modbus.registers import Register
-from sim.modbus import eurotherm, watlow
+from sim.modbus import binder, eurotherm, watlow
 from sim.modbus.device import ChamberTwin
+from sim.modbus.ezt570 import Ezt570
 from sim.modbus.relays import RelayBoard
 from sim.modbus.table import SPACES, Table, TableWiring, Value
-from sim.scpi import keithley_scanners, low_current, matrix, power, scanners
+from sim.scpi import keithley_scanners, low_current, matrix, power, scanners, source_meters, thermotron
+from sim.scpi.cts import Cts
 from sim.scpi.espec import P300
 from sim.scpi.genesys import Genesys, GenesysLan, GenesysPlus
 from sim.scpi.meter import K34461A, MeterTwin, Probe, nothing
 from sim.scpi.n6700 import N6700
+from sim.scpi.simserv import SimServ
+from sim.scpi.text_chamber import TextChamberTwin
 from sim.twin import ChamberWiring, Signal, Twin
 from sim.world import World
 
@@ -30,6 +34,13 @@ TWINNED: dict[str, Any] = {
     "eurotherm-2400": eurotherm.Eurotherm2400,
     "eurotherm-3200": eurotherm.Eurotherm3200,
     "eurotherm-3500": eurotherm.Eurotherm,
+    "csz-ezt570": Ezt570,
+    "binder-mb1": binder.MB1,
+    "binder-mb2": binder.MB2,
+    "weiss-simserv": SimServ,
+    "thermotron-8800": thermotron.T8800,
+    "thermotron-8200": thermotron.T8200,
+    "cts": Cts,
     "modbus-relays": RelayBoard,
     "modbus-table": Table,
     "espec-p300": P300,
@@ -37,6 +48,9 @@ TWINNED: dict[str, Any] = {
     "keysight-34903a": scanners.K34970A,
     "keysight-34907a-table": scanners.K34970A,
     "keysight-daq970a": scanners.DAQ970A,
+    "keysight-34980a": scanners.K34980A,
+    "keithley-2400": source_meters.K2400,
+    "keithley-2450": source_meters.K2450,
     "keithley-2700": keithley_scanners.K2700,
     "keithley-daq6510": keithley_scanners.DAQ6510,
     "keysight-34461a": K34461A,
@@ -104,6 +118,11 @@ def _new_twin(rig: Rig, world: World, name: str, wired: Wired) -> Any:
     kind = TWINNED[wired.driver_name]
     if issubclass(kind, ChamberTwin):
         return kind(world, name, _chamber_wiring(wired, written(rig, name)))
+    if issubclass(kind, TextChamberTwin):
+        twin = kind(world, name, _text_wiring(wired.settings, "channel" if kind is SimServ else "aux"))
+        if isinstance(twin, Cts):
+            twin.bus_address = wired.settings.framed_to
+        return twin
     if kind is Table:
         return Table(world, name, _table_wiring(wired.settings))
     if kind is RelayBoard:
@@ -160,7 +179,8 @@ def _site_signal(register: Register) -> Signal:
     address, lowest_bit = register.address + SPACES[register.space], register.mask & -register.mask
     off = register.off[0] if register.off else lowest_bit if 0 in register.on else 0
     on = register.on[0] if register.on else 0 if off else lowest_bit
-    return Signal(f"register-{address}", address=address, on=on, off=off)
+    shift = register.bit or 0
+    return Signal(f"register-{address}", address=address, on=on << shift, off=off << shift)
 
 
 def _optional_signal(given: Mapping[str, Any], key: str) -> Signal | None:
@@ -185,6 +205,16 @@ def _chamber_wiring(wired: Wired, given: Mapping[str, Any]) -> ChamberWiring:
         product_switch=_optional_signal(given, "product_switch"),
         outputs={name: _signal(signal) for name, signal in given.get("outputs", {}).items()},
         inputs={name: _signal(signal) for name, signal in given.get("inputs", {}).items()},
+    )
+
+
+def _text_wiring(settings: Any, terminal: str) -> ChamberWiring:
+    switch, outputs = getattr(settings, "humidity_switch", None), getattr(settings, "outputs", {})
+    return ChamberWiring(
+        humidity=settings.humidity,
+        humidity_switch=Signal(f"{terminal}-{switch}") if switch else None,
+        outputs={name: Signal(f"{terminal}-{number}") for name, number in outputs.items()},
+        inputs={name: Signal("alarm") for name in settings.inputs},
     )
 
 

@@ -11,6 +11,14 @@ from tests.support.twins import twins
 TCP, RTU = 'address: "tcp://127.0.0.1:502"', 'address: "rtu+tcp://127.0.0.1:502"'
 F4T = f"watlow-f4t, {TCP}, humidity: on, run_switch: event-1, outputs: {{purge: event-3}}"
 ESPEC = f"espec-p300, {TCP}, humidity: on, outputs: {{purge: 2}}"
+EZT = f"csz-ezt570, {RTU}, wire_units: F, humidity: on, outputs: {{purge: purge, lamp: event-3}}"
+WEISS = (
+    f"weiss-simserv, {TCP}, humidity: on, humidity_switch: 2, outputs: {{purge: 7}}, inputs: {{alarm: alarm}}"
+)
+THERMOTRON = (
+    f"thermotron-8800, {TCP}, humidity: on, outputs: {{purge: 2, lamp: 11}}, inputs: {{alarm: alarm}}"
+)
+CTS = f"cts, {TCP}, humidity: on, inputs: {{alarm: alarm}}"
 CHAMBERS = [
     F4T,
     f"watlow-f4t, {TCP}, port: serial, cascade: on, humidity: on, run_switch: espec-key, "
@@ -22,7 +30,17 @@ CHAMBERS = [
     f"eurotherm-3200, {TCP}, wire_units: F",
     f"eurotherm-3500, {TCP}, wire_units: C, humidity: on",
     ESPEC,
+    EZT,
+    f"binder-mb1, {RTU}, humidity: on",
+    f"binder-mb2, {RTU}, humidity: on, outputs: {{purge: dryer}}",
+    WEISS,
+    f"weiss-simserv, {TCP}, humidity: on",
+    THERMOTRON,
+    f"thermotron-8200, {TCP}, terminator: lf",
+    CTS,
+    'cts, address: "serial://COM3?baud=19200&parity=O"',
 ]
+ENDS_NO_PROGRAM = ("watlow-pm", "eurotherm", "binder-mb2", "weiss")
 TABLE = (
     f"modbus-table, {TCP}, setpoint: {{address: 0, scale: 0.1}}, measured: {{address: 2, scale: 0.01}}, "
     "enable: {address: 1}, fault: {address: 3}"
@@ -34,7 +52,8 @@ CAUSES = {
     "stored-program": "stored pro",
     "paused-program": "paused",
     "armed-program": "calendar start",
-    "limit-trip": "(tripped|has stopped with 1 active alarm)",
+    "limit-trip": "(tripped|has stopped with (1 active alarm|an active alarm|a fault))",
+    "product-control": "by its product sensor",
     "ports-differ": "which of them the cable reaches",
 }
 
@@ -67,7 +86,14 @@ async def drive(rig, entry):
 
 
 async def made_safe(rig, entry):
-    """By the runner's own steps."""
+    """By the runner's own steps, which take a refusal for not safe."""
+    try:
+        return await confirmed_safe(rig, entry)
+    except Refusal:
+        return False
+
+
+async def confirmed_safe(rig, entry):
     problems = [await _humidity_off(rig["chamber"])] if "humidity: on" in entry else []
     await _temperature_to(rig["chamber"], 25, "cascade" in entry)
     rig.now += 1200
@@ -109,7 +135,7 @@ async def chamber_works(entry, seed):
                 await chamber.set_temperature(25)
             assert rig.world.outputs() == before
         else:
-            no_way_to_end_it = left_as == "stored-program" and name_of(entry)[:8] in ("watlow-p", "eurother")
+            no_way_to_end_it = left_as == "stored-program" and entry.startswith(ENDS_NO_PROGRAM)
             assert await made_safe(rig, entry) != no_way_to_end_it
             assert no_way_to_end_it or (round(controls.setpoint), controls.humidity) == (25, None)
         await chamber.close()
@@ -193,7 +219,7 @@ async def test_a_tables_reboot_is_told_from_its_stop_key(entry):
             assert (reading.setpoint, reading.rebooted) == (0, act == "reboot")
 
 
-@pytest.mark.parametrize("entry", [F4T, f"watlow-pm, {TCP}", ESPEC], ids=name_of)
+@pytest.mark.parametrize("entry", [F4T, f"watlow-pm, {TCP}", ESPEC, EZT, WEISS, THERMOTRON, CTS], ids=name_of)
 async def test_a_tripped_chamber_is_not_started(entry):
     async with twins(chamber=f"driver: {entry}") as rig:
         await drive(rig, entry)

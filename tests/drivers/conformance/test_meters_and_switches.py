@@ -6,7 +6,7 @@ from drivers.roles import ChannelSet, Quality
 from tests.drivers.conformance.harness import SEEDS, name_of, used
 from tests.support.twins import twins
 
-SCANNERS = ("keysight-34970a", "keysight-daq970a", "keithley-2700", "keithley-daq6510")
+SCANNERS = ("keysight-34970a", "keysight-daq970a", "keithley-2700", "keithley-daq6510", "keysight-34980a")
 AMMETERS = ("keithley-6485", "keithley-6487", "keithley-6517b")
 SOURCES = (
     "keithley-6487, current_limit: 2.5 mA",
@@ -14,8 +14,10 @@ SOURCES = (
     "keithley-6517b, over_voltage: 60 V",
     "keithley-6517b",
 )
+SOURCE_METERS = ("keithley-2400, current_limit: 2 mA", "keithley-2450, current_limit: 2 mA")
 TABLE = "keysight-34907a-table, channel: 304, full_scale: 50 Grms, feedback_channel: 101, enable_channel: 201"
-DRIVERS = {*SCANNERS, *AMMETERS, "keysight-34461a", "keysight-b2200", name_of(TABLE)}
+CURRENT = ChannelSet("current", (1,))
+DRIVERS = {*SCANNERS, *AMMETERS, "keysight-34461a", "keysight-b2200", *map(name_of, [TABLE, *SOURCE_METERS])}
 
 
 def at(entry, number=5):
@@ -44,11 +46,12 @@ async def read(meter, channels):
 
 
 async def scanner_works(driver, seed):
-    wiring = """channels:
-      rail: {quantity: voltage, instrument: it, channels: 101-103}
-      leak: {quantity: current, instrument: it, channels: 104-106, series_resistor: 1 Mohm}
-      chain: {quantity: resistance-4w, instrument: it, channels: 107-109}
-sensors: {product: {instrument: it, channel: 110}}"""
+    card = 1000 if "34980" in driver else 100
+    wiring = f"""channels:
+      rail: {{quantity: voltage, instrument: it, channels: {card + 1}-{card + 3}}}
+      leak: {{quantity: current, instrument: it, channels: {card + 4}-{card + 6}, series_resistor: 1 Mohm}}
+      chain: {{quantity: resistance-4w, instrument: it, channels: {card + 7}-{card + 9}}}
+sensors: {{product: {{instrument: it, channel: {card + 10}}}}}"""
     async with used(seed, wiring, steady(rail="5 V", leak="2 uA", chain="10 ohm"), it=at(driver)) as rig:
         meter = rig["it"]
         if snag := rig.twins["it"].snag:
@@ -57,11 +60,11 @@ sensors: {product: {instrument: it, channel: 110}}"""
             return False
         assert not (await meter.diagnose()).problems
         for setup, truth in (
-            (ChannelSet("voltage", (103, 101, 102), 10), 5),
-            (HighImpedance("voltage", (104, 105)), 2),
-            (HighImpedance("voltage", (106,), 10), 2),
-            (ChannelSet("resistance-4w", (107, 108), offset_compensation=True), 10),
-            (ChannelSet("temperature", (110,)), 23),
+            (ChannelSet("voltage", (card + 3, card + 1, card + 2), 10), 5),
+            (HighImpedance("voltage", (card + 4, card + 5)), 2),
+            (HighImpedance("voltage", (card + 6,), 10), 2),
+            (ChannelSet("resistance-4w", (card + 7, card + 8), offset_compensation=True), 10),
+            (ChannelSet("temperature", (card + 10,)), 23),
         ):
             rig.twins["it"].tally.busy_s = 0.0
             within = 0.1 if setup.function == "temperature" else 2e-4
@@ -151,7 +154,49 @@ async def test_a_source_works_or_gives_the_cause(entry):
     assert await tally(source_works, entry) >= 28
 
 
-@pytest.mark.parametrize("entry", SOURCES[::2])
+async def source_meter_works(entry, seed):
+    wiring = "channels: {leak: {quantity: insulation, instrument: supply}}"
+    physics = "product: {current: 10 uA}, groups: {leak: {nominal: 1 Mohm, spread: 0 %, noise: 0 %}}"
+    async with used(seed, wiring, physics, supply=at(entry)) as rig:
+        source, twin, world = rig["supply"], rig.twins["supply"], rig.world
+        harmless, seen = {0, 48, world.supply_voltage}, record(world, lambda: world.supply_voltage)
+        if twin.snag:
+            with pytest.raises(Refusal, match=twin.snag):
+                await bias(rig)
+            assert seen <= harmless
+            return False
+        found = await source.diagnose()
+        assert (list(found.problems), found.ranges, list(twin.orders)) == ([], {"voltage": (0, 210)}, [])
+        await bias(rig)
+        rig.now += 60
+        assert world.supply_voltage == (await source.read_power()).voltage == 48
+        assert world.supply.current_limit == 0.002
+        assert await read(source, CURRENT) == pytest.approx([48e-6], rel=0.01)
+        await source.set_enabled(False)
+        assert (await source.measure(CURRENT)).quality == Quality.MISSING
+        assert world.supply_voltage == 0 and seen <= harmless
+        return True
+
+
+@pytest.mark.parametrize("entry", SOURCE_METERS)
+async def test_a_source_meter_biases_and_reads_true_or_gives_the_cause(entry):
+    assert 28 <= await tally(source_meter_works, entry) < len(SEEDS)
+
+
+@pytest.mark.parametrize("entry", SOURCE_METERS)
+async def test_a_source_meter_gives_no_number_in_its_limit_or_as_a_current_source(entry):
+    async with twins(supply=at(entry)) as rig:
+        await bias(rig)
+        fault = rig.world.inject("over-current")
+        assert (await rig["supply"].read_power()).voltage is None
+        assert (await rig["supply"].measure(CURRENT)).quality == Quality.COMPLIANCE
+        rig.world.clear(fault)
+        rig.twins["supply"].execute("SOUR:FUNC CURR")
+        assert (await rig["supply"].read_power()).voltage is None
+        assert (await rig["supply"].measure(CURRENT)).quality == Quality.MISSING
+
+
+@pytest.mark.parametrize("entry", [*SOURCES[::2], *SOURCE_METERS])
 async def test_a_source_tells_a_hand_a_reboot_and_a_stranger_apart(entry):
     async with twins(supply=at(entry)) as rig:
         for fault in ("hand-off", "reboot", "hand-on-protection"):

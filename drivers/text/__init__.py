@@ -1,0 +1,1 @@
+"""Chambers that speak a text language of their maker's own."""
