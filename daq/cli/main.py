@@ -65,6 +65,17 @@ def build_app(first_argument: str = "") -> "typer.Typer":
     return app
 
 
+def _show_flags_bare(command: Any) -> None:
+    """In the help, typer would put <bool> after each, as if it took a value."""
+    import typer
+
+    for option in command.get_params(typer.Context(command)):
+        if getattr(option, "is_flag", False):
+            option.metavar = ""
+    for inner in getattr(command, "commands", {}).values():
+        _show_flags_bare(inner)
+
+
 def _command(arguments: list[str]) -> int:
     import typer
 
@@ -72,7 +83,9 @@ def _command(arguments: list[str]) -> int:
     from daq.errors import InputError, InstrumentError, StationError
 
     try:
-        build_app(*arguments[:1])(arguments, prog_name="stressrig")
+        command = typer.main.get_command(build_app(*arguments[:1]))
+        _show_flags_bare(command)
+        command(arguments, prog_name="stressrig")
     except (InputError, InstrumentError, StationError) as error:
         with contextlib.suppress(OSError):
             print(f"error: {error}", file=sys.stderr)

@@ -290,7 +290,9 @@ class Stepper(Saved):
             self._events.append(
                 Event("excursion", f"the dwell clock has stopped: {problem}", "warning", self.position())
             )
-        elif problem is None and not place.was_in_band and place.waited_s >= 1.0 and place.dwelt_s:
+        elif (
+            problem is None and not place.was_in_band and place.waited_s and place.dwelt_s and not place.visit
+        ):
             self._events.append(
                 Event("in-band", f"back in band after {span(place.waited_s)}", data=self.position())
             )

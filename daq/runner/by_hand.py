@@ -38,6 +38,10 @@ class HandRun(AmendableRun):
     ) -> None:
         super().__init__(profile, bench, writer, history)
         self._hand = profile.spec.by_hand
+        # A simulator that runs fast does not hurry the person.
+        self._patience_s = (
+            self._hand.left_alone * (getattr(self.clock, "speed", None) or 1) if self._hand else 0.0
+        )
         self._limits = HandLimits()
         self._stopped: set[str] = set()
         self._level: Level | None = None
@@ -109,9 +113,9 @@ class HandRun(AmendableRun):
             return None
         return {
             "waiting": self.is_waiting,
-            "left_alone_s": self._hand.left_alone,
+            "left_alone_s": self._patience_s,
             "stopped": sorted(self._stopped),
-            "safe_in_s": self._hand.left_alone - self.journal.elapsed() + self._alone_since_s
+            "safe_in_s": self._patience_s - self.journal.elapsed() + self._alone_since_s
             if self._is_idle
             else None,
         }
@@ -196,7 +200,7 @@ class HandRun(AmendableRun):
         if self._hand is None:
             return
         self._look_at_units(is_proven=False)
-        now, allowed_s = self.journal.elapsed(), self._hand.left_alone
+        now, allowed_s = self.journal.elapsed(), self._patience_s
         if (place := self.stepper.place).index == place.do_index or self._there_in != place.do_index:
             self._there_since_s = now - place.dwelt_s
             self._there_in = -1 if place.index == place.do_index else place.do_index

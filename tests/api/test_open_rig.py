@@ -42,7 +42,7 @@ def test_an_exception_aborts_the_run(tmp_path):
 def test_a_run_that_ended_unnoticed_is_raised_at_the_end_of_the_block(tmp_path):
     with (
         pytest.raises(daq.StationError, match="left alone"),
-        daq.open_rig(sim=True, data=tmp_path, left_alone="1 min", speed=600) as rig,
+        daq.open_rig(sim=True, data=tmp_path, left_alone="1 s", speed=60) as rig,
     ):
         wait_for(lambda: rig.run.ended)
     assert rig.run.safe

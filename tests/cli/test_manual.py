@@ -5,10 +5,11 @@ import re
 import pytest
 
 from daq.profile import builtin
+from tests.guides import first_missing
 from tests.support.needs import ROOT
 from tests.support.running import RIG, profile_of, rig_of
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -30,7 +31,18 @@ def test_links(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+
+
+@pytest.mark.parametrize("command", ["", "run", "design audit", "users add"])
+def test_no_flag_is_shown_as_taking_a_value(cli, command):
+    shown = cli(*command.split(), "--help").out
+    assert "--help" in shown and "bool" not in shown
+
+
+def test_a_guides_output_must_come_in_its_order():
+    assert first_missing(["a ...", "c"], "a  b\nx\nc") is None
+    assert first_missing(["c", "a ..."], "a  b\nx\nc") == "a ..."
 
 
 def test_the_examples_load():

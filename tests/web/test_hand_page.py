@@ -55,9 +55,8 @@ def test_a_halt_by_hand_finds_the_simulators_limits_and_is_saved(tmp_path):
         go(page, service, Temperature="25", Voltage="24", Dwell="5")
         for celsius in ("-20", "-30", "25", "-50", "25"):
             go(page, service, Temperature=celsius)
-        page.get_by_role("button", name="SIM1-1 has stopped").click()
-        expect(page.get_by_role("button", name="SIM1-1 has recovered")).to_be_visible()
-        page.screenshot(path=tmp_path / "panel.png")
+        page.get_by_role("button", name="Mark SIM1-1 stopped").click()
+        expect(page.get_by_role("button", name="Mark SIM1-1 recovered")).to_be_visible()
         button(page, "Finish").click()
         button(page.locator("dialog"), "Finish").click()
         service.until(lambda now: now["state"] == "idle")

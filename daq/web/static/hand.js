@@ -97,11 +97,11 @@ export class HandPanel {
       if (this.#units.length > MOST_BUTTONS) {
         const name = h("input", { placeholder: "Serial number or slot", "aria-label": "Unit" });
         const button = (works, words) => h("button", { onclick: () => mark(name.value, works) }, words);
-        return [name, button(false, "has stopped"), button(true, "has recovered")];
+        return [name, button(false, "Mark stopped"), button(true, "Mark recovered")];
       }
       return this.#units.map(({ slot, serial }) => {
         const isDown = this.#stopped.includes(slot);
-        const words = `${serial} has ${isDown ? "recovered" : "stopped"}`;
+        const words = `Mark ${serial} ${isDown ? "recovered" : "stopped"}`;
         return h(`button.${isDown ? "danger" : ""}`, { onclick: () => mark(serial, isDown) }, words);
       });
     });
