@@ -6,6 +6,7 @@ from typing import Literal
 
 from daq.attempts import Past
 from daq.records import Json, Outcome, UnitResult
+from daq.words import proves_only_the_profile
 
 # shutdown is a signal or the PC going down; fault is an instrument, the disk or a bug of ours
 Cause = Literal["completion", "operator", "shutdown", "outage", "interlock", "timeout", "fault"]
@@ -66,6 +67,7 @@ class Result:
     read_points: Sequence[Json] = ()
     amendments: Sequence[Json] = ()
     deviations: Sequence[str] = ()
+    unproven: Sequence[str] = ()  # the parts of a rehearsed rig that stand-ins replaced
     proof: Json | None = None
     units: Sequence[UnitResult] = ()  # stored apart, so empty in a result that was read back
     pasts: Mapping[str, Past] = field(default_factory=dict)  # by slot; not stored with it either
@@ -78,13 +80,17 @@ class Result:
         return cls(**values | known | {"safe": summary.get("safe") is True})
 
     @property
+    def caution(self) -> str | None:
+        return proves_only_the_profile(self.unproven) if self.unproven else None
+
+    @property
     def danger(self) -> str | None:
         return None if self.safe else not_safe(self.unsafe)
 
     @property
     def summary(self) -> Json:
         """All but the units, as it is stored."""
-        left_out = ("units", "pasts") if self.proof else ("units", "pasts", "proof")
+        left_out = ("units", "pasts", *(name for name in ("proof", "unproven") if not getattr(self, name)))
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name not in left_out}
 
     def to_json(self) -> Json:

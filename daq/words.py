@@ -1,5 +1,7 @@
 """Times, counts and users' text as messages print them."""
 
+from collections.abc import Sequence
+
 
 def span(seconds: float) -> str:
     """The two largest units: 45 s, 12 min 30 s, 3 h 05 min."""
@@ -55,3 +57,9 @@ def figure(value: float) -> str:
 def printable(text: str, instead: str = " ") -> str:
     """Users' text may hold control codes, which would drive a terminal or break a line."""
     return "".join(sign if sign.isprintable() else instead for sign in text)
+
+
+def proves_only_the_profile(unproven: Sequence[str]) -> str:
+    *others, last = unproven
+    parts = f"{', '.join(others)} or {last}" if others else last
+    return f"this rehearsal proves the profile, and not {parts}, for which the simulator stood in"

@@ -57,6 +57,8 @@ def _lines(result: Result) -> Iterator[str]:
     yield ""
     yield f"{result.outcome.upper()}{simulated}: {result.reason}"
     yield f"Run {result.run}: {result.profile}, {span((result.duration_h or 0.0) * 3600)}"
+    if result.caution:
+        yield f"Caution: {result.caution}."
     units = list(result.units)
     shown = (
         units

@@ -17,7 +17,7 @@ from daq.profile.rack import Rack
 from daq.profile.rig import Rig
 from daq.profile.steps import Modulation, PowerCycle
 from daq.profile.stress import eases, has_power, is_stress, longest_wind_down_s
-from daq.words import span
+from daq.words import proves_only_the_profile, span
 from drivers.metering import HIGH_IMPEDANCE_OHMS, HighImpedance
 
 _QUANTITIES = {"V": "voltage", "A": "current"}
@@ -58,6 +58,7 @@ def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> li
     notes += () if profile.spec.by_hand else _of_judging(profile, rig)
     if rig is None:
         return notes
+    notes += [proves_only_the_profile(rig.unproven)] if rig.unproven else []
     notes += overruns(timing(profile, rig), profile, rig)
     notes += _of_loading(profile, rig)
     notes += _of_rack(profile, rig.rack)

@@ -80,13 +80,17 @@ class RunRequest:
             rig = rig_for(profile)
         else:
             rig = load_rig(self.rig)
+            if self.sim:
+                from daq.runner.simulated import with_stand_ins
+
+                rig = with_stand_ins(rig, profile if self.left_alone is None else None, is_real=True)
         if self.left_alone is not None:
             return by_hand_profile(rig, profile, self.left_alone, datetime.now(UTC)), rig
         assert profile is not None
         return profile, rig
 
     def _check(self) -> None:
-        if not isinstance(self.sim, bool) or self.sim == (self.rig is not None):
+        if not isinstance(self.sim, bool) or not (self.sim or self.rig is not None):
             raise InputError("give either --rig FILE for real instruments, or --sim for the simulator")
         if not self.sim and (self.seed is not None or self.speed is not None):
             raise InputError("--seed and --speed go with --sim; a rig runs in real time")

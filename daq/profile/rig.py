@@ -90,6 +90,10 @@ class Rig:
         return wired.abilities if wired else Abilities(frozenset())
 
     @property
+    def unproven(self) -> tuple[str, ...]:
+        return self.spec.simulation.unproven if self.spec.simulation else ()
+
+    @property
     def is_read_only(self) -> bool:
         return "chamber" in self.instruments and self.spec.instruments["chamber"].read_only
 

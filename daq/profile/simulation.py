@@ -163,3 +163,4 @@ class SimulationSpec(Spec):
     pty: bool = False
     start: Literal["clean", "used"] = "clean"
     timing: Literal["real", "instant"] = "real"
+    unproven: tuple[str, ...] = ()  # the parts of a user's rig that stand-ins have replaced

@@ -123,6 +123,7 @@ async def _conclude(run: Run, steps: list[SafeStep], duration_s: float) -> Resul
         read_points=run.tally.read_points,
         amendments=[one.to_json() for one in proper(run.amendments)],
         deviations=run.tally.deviations,
+        unproven=run.bench.rig.unproven,
         proof=proof_of_screen(run.profile, outcome, len(progress.units), {} if run.tally.skipped else hours)
         if is_proof
         else None,

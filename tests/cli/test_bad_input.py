@@ -128,7 +128,7 @@ def test_a_wrong_rig(refused, old, new, line, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["--sim"], "either --rig"),
+        (["--sim", "--speed", "0"], "--speed"),
         (["--seed", "1"], "go with --sim"),
         (["--junit", "no/such/j.xml"], "cannot be written"),
     ],

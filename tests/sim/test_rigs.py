@@ -66,7 +66,7 @@ async def test_a_ready_rig_reads_its_units_true_values(name):
         volts = 200.0 if name in ("thb-att", "thb-three-bias") else 12.0
         values = await scan_powered(bench, group, volts)
         real = bench.world.groups[group.name]
-        function = "voltage" if group.unit == "V" else "current" if group.biased else "resistance-4w"
+        function = "current" if group.biased else group.points[0].setup.function
         truth = np.array(
             [real.read(point, function, True, bench.world.stress, True) for point in real.points]
         )

@@ -23,7 +23,7 @@ _NOT_IN_A_UNIT_LIST = ("column_unit", "decimal", "date_order", "time_unit", "tem
 def run(
     profile: options.ProfileArgument,
     rig: options.RigOption = None,
-    sim: Annotated[bool, switch("--sim", "Run on the profile's simulated rig.")] = False,
+    sim: Annotated[bool, switch("--sim", "Run on the simulator. With --rig, rehearse that file.")] = False,
     units: Annotated[Path | None, takes("FILE", "A table of slot and serial.")] = None,
     operator: Annotated[str, takes("NAME", "For the record.", show_default=False)] = "",
     lot: Annotated[str, takes("TEXT", "For the record.", show_default=False)] = "",

@@ -16,12 +16,15 @@ def sim(
     profile: Annotated[str, typer.Argument(metavar="PROFILE", help="A profile's file or built-in name.")],
     write_rig: Annotated[Path, takes("FILE", "The rig file to write, once the instruments answer.")],
     seed: Annotated[int, takes("N", "Decides the noise and the defects.")] = 1,
+    rig: Annotated[
+        Path | None, takes("FILE", "Simulate this rig. None of its addresses is contacted.")
+    ] = None,
 ) -> None:
     """Serve a profile's simulated rig on loopback in real time, for any client, until Ctrl-C."""
-    run_async(_serve(profile, write_rig, seed))
+    run_async(_serve(profile, write_rig, seed, rig))
 
 
-async def _serve(name: str, path: Path, seed: int) -> None:
+async def _serve(name: str, path: Path, seed: int, own: Path | None) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     endings = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     before = {
@@ -29,11 +32,12 @@ async def _serve(name: str, path: Path, seed: int) -> None:
     }
     try:
         from daq.profile.profile import load_profile
-        from daq.runner.simulated import rig_for, simulate
+        from daq.profile.rig import load_rig
+        from daq.runner.simulated import rig_for, simulate, with_stand_ins
         from daq.runner.simulated.rig_text import write_served_rig
 
         profile = load_profile(name)
-        rig = rig_for(profile)
+        rig = with_stand_ins(load_rig(own), profile, is_real=True) if own else rig_for(profile)
         if path.resolve() in (Path(rig.source.name).resolve(), Path(profile.source.name).resolve()):
             raise InputError("is an input of this simulation; write the rig to another file", file=path)
         async with simulate(rig, profile, seed, time.monotonic, over_tcp=True) as simulation:

@@ -1,6 +1,5 @@
 """The simulated rig for a profile: the one that it names, or one made to fit it."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from daq.profile.simulation import SimulationSpec
 from daq.profile.steps import Modulation, values_of
 from daq.runner.simulated.healthy import healthy
 from daq.runner.simulated.rig_text import rig_text
+from daq.runner.simulated.stand_ins import PASSING_TEST, with_stand_ins
 from drivers.settings.source import Source
 
 _UNITS_TESTED = 6
@@ -41,7 +41,7 @@ def rig_for(profile: Profile) -> Rig:
         path = builtin.find(name, builtin.RIGS, beside=Path(profile.source.name).parent)
     except InputError as error:
         raise profile.source.error(("simulated_rig",), f"simulated_rig: {error.problem}") from None
-    rig = load_rig(path)
+    rig = with_stand_ins(load_rig(path), profile, is_real=False)
     return replace(
         rig, spec=rig.spec.model_copy(update={"simulation": rig.spec.simulation or SimulationSpec()})
     )
@@ -67,8 +67,7 @@ class _Maker:
         rig: Data = {"station": "sim", "tick": f"{self._tick():g} s", "limits": limits}
         rig |= {"instruments": self._instruments, "sensors": self._sensors()}
         groups = {name: self._group(criteria) for name, criteria in self._profile.spec.measure.items()}
-        # A simulated functional test has nothing to talk to, and passes.
-        tests = {step.test: {"command": [sys.executable, "-c", "pass"]} for step in self._steps if step.test}
+        tests = {step.test: {"command": PASSING_TEST} for step in self._steps if step.test}
         rig |= {"channels": groups, "tests": tests, "simulation": self._physics()}
         return {key: section for key, section in rig.items() if section}
 
