@@ -268,8 +268,10 @@ class SlotKeeper(Saved):
         lost = {"supply": 0, "load": 0}
         for feed, before in zip(self._power.feeds.values(), due_before, strict=True):
             lost[feed.output.kind] |= before & ~feed.due & slots
+        dark = self._power.can_cut(lost["supply"])
         effects = [
-            (lost["supply"], "its power is cut off"),
+            (dark, "its power is cut off"),
+            (lost["supply"] & ~dark, "it is cut off where the rig can; a supply that it shares stays on"),
             (lost["load"] & ~lost["supply"], "its load is released; the rig cannot cut its power"),
         ]
         return [(bits, words) for bits, words in effects if bits]

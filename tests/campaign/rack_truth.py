@@ -18,6 +18,14 @@ class RackTruth(Truth):
         tenants = (unit for (its, _), unit in self.evidence.tenants.items() if its == slot)
         return any(unit.came_at <= at and (unit.left_at is None or at < unit.left_at) for unit in tenants)
 
+    def faulted_at(self, slot, rail):
+        """When a short or a trip was put on a rail that can be switched for that slot."""
+        acts = (
+            act for act in self.scenario.script if act.what in ("unit-shorts", "trip") and rail.is_switched
+        )
+        where = {"slot": slot, "instrument": rail.name}.items()
+        return min((act.at for act in acts if where <= act.details.items()), default=math.inf)
+
     def has_tripped(self, rail, at):
         """Just now, or in the seconds before."""
         return any(name in rail.instruments and at - 5 <= when <= at for when, name in self.evidence.trips)

@@ -419,3 +419,12 @@ async def test_a_supply_that_rests_through_the_last_stress_is_cautioned_against(
     async with rack(tmp_path, rig, steps) as t:
         assert verdicts(await t.finish()) == "ppii"
         assert [note[:21] for note in cautions_of(t.job.profile, t.job.rig)] == ["no unit on b can pass"]
+
+
+async def test_a_unit_that_keeps_a_shared_rail_is_not_said_to_be_without_power(tmp_path):
+    rig = rig_text(n5700(), own_channels("logic"), count=3, extra="power_order: [logic, supply]")
+    async with rack(tmp_path, rig, f"steps: [{{dwell: 2 min, {BOTH}, power: on}}]") as t:
+        t.world.inject("unit-shorts", "logic", slot="2", at=50)
+        assert verdicts(await t.finish()) == "pfp"
+        assert spells(t.world, "2", "supply") == spells(t.world, "1", "supply")
+        assert "a supply that it shares stays on" in t.said("slot-power")[0]

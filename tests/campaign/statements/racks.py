@@ -50,7 +50,9 @@ def _ordered_pairs(truth):
         for slot in set(scenario.slots_of(first)) & set(scenario.slots_of(second)):
             # A load that all slots share stays on for the rest, and an empty slot has no order to keep.
             if (second.volts or second.own_channels) and truth.is_filled(slot, 0):
-                yield slot, first, second, scenario.delay_between(first, second)
+                # A unit that shorts one rail must lose it, whatever shared rail it keeps.
+                ends = math.inf if second.is_switched else truth.faulted_at(slot, first)
+                yield slot, first, second, scenario.delay_between(first, second), ends
 
 
 def _was_left_on(truth, since):
@@ -58,7 +60,7 @@ def _was_left_on(truth, since):
 
 
 def rails_come_on_in_order(truth):
-    for slot, first, second, delay_s in _ordered_pairs(truth):
+    for slot, first, second, delay_s, ends in _ordered_pairs(truth):
         firsts = truth.spells(slot, first)
         for on, _ in truth.spells(slot, second):
             is_in_turn = any(since + delay_s - _EXACT_S <= on <= until for since, until in firsts)
@@ -66,21 +68,17 @@ def rails_come_on_in_order(truth):
             has_just_gone = any(on - delay_s - 1 <= until <= on for _, until in firsts) and (
                 any(truth.upsets(first, on - delay_s - 1, on)) or truth.has_tripped(first, on)
             )
-            if not (is_in_turn or has_just_gone or _was_left_on(truth, on)):
-                yield f"{second.name} reaches slot {slot} at {on:.2f} s, and {first.name} had {firsts}"
+            if on < ends and not (is_in_turn or has_just_gone or _was_left_on(truth, on)):
+                yield f"{second.name} reaches slot {slot} at {on:.2f} s, ahead of {first.name} and its delay"
 
 
 def rails_go_off_in_reverse(truth):
     """Where the first goes by itself, the second follows as soon as that can be known."""
-    for slot, first, second, delay_s in _ordered_pairs(truth):
+    for slot, first, second, delay_s, ends in _ordered_pairs(truth):
         seconds = truth.spells(slot, second)
-        for _, off in truth.spells(slot, first):
+        for off in (off for _, off in truth.spells(slot, first) if off < ends):
             gone = next((until for since, until in reversed(seconds) if since < off), -math.inf)
-            if (
-                gone + delay_s - _EXACT_S <= off
-                or off == math.inf
-                or any(truth.upsets(second, off - 5, off + 5))
-            ):
+            if gone + delay_s - _EXACT_S <= off or any(truth.upsets(second, off - 5, off + 5)):
                 continue
             is_lost = any(truth.upsets(first, off, off)) or truth.has_tripped(first, off)
             if not is_lost or truth.seconds(truth.controlled, off, gone) > 3 * truth.tick + _WIND_DOWN_S:
