@@ -75,8 +75,10 @@ class SlotKeeper(Saved):
     def resume(self) -> None:
         """Once the judge is restored too."""
         place_of = {slot: place for place, slot in enumerate(self._slots)}
-        for slot, (_, output) in self._cut.items():
-            self._power.cut_off(1 << place_of[slot], self._power.feeds.get(output))
+        for slot, (why, output) in self._cut.items():
+            self._power.cut_off(
+                1 << place_of[slot], self._power.feeds.get(output), are_empty=why == "removed"
+            )
         self._tell_sensors()
 
     def remove(self, unit: int) -> None:
@@ -255,7 +257,7 @@ class SlotKeeper(Saved):
         slots &= self._power.seated
         power, new = self._power, [place for place in places(slots) if self._slots[place] not in self._cut]
         due_before = [feed.due for feed in power.feeds.values()]
-        power.cut_off(slots, at_fault)
+        power.cut_off(slots, at_fault, are_empty=why == "removed")
         for place in places(slots) if at_fault else new:
             self._cut[self._slots[place]] = why, at_fault.name if at_fault else ""
         for bits, words in self._effects(slots, due_before):

@@ -118,7 +118,7 @@ MUTANTS = {
     "rails_go_off_in_reverse": (screen(), (safe_state, "_turns", lambda rack: ())),
     "the_rig_ends_safe": (screen(), (safe_state, "_relays_open", forgotten)),
     "an_empty_slot_is_never_powered": (screen(), (Feed, "ask", closes_the_empty_slot)),
-    "a_failed_unit_is_cut_off": (screen(ALL_DIE[1]), (Power, "cut_off", lambda *_: None)),
+    "a_failed_unit_is_cut_off": (screen(ALL_DIE[1]), (Power, "cut_off", lambda *_, **__: None)),
     "one_bad_unit_never_stops_the_rest": (screen(SHORT), (SlotKeeper, "explains", lambda *_: False)),
     "a_run_does_not_dwell_on_for_nothing": (screen(*ALL_DIE), (SlotKeeper, "is_spent", False)),
     "no_unit_has_more_hours_than_it_had": (screen(SHORT), units_given(on_test_h=300 / 3600)),

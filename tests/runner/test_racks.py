@@ -6,6 +6,7 @@ import pytest
 
 from daq.runner.job import prepare
 from drivers.roles import Quality
+from tests.support.long_tests import visit
 from tests.support.racks import (
     HEAD,
     check_order,
@@ -19,7 +20,7 @@ from tests.support.racks import (
     spells,
     verdicts,
 )
-from tests.support.running import cautions_of
+from tests.support.running import ScriptedClock, cautions_of
 
 SWITCHED = rig_text(n5700(), relays())
 TWO_RAILS = rig_text(
@@ -428,3 +429,12 @@ async def test_a_unit_that_keeps_a_shared_rail_is_not_said_to_be_without_power(t
         assert verdicts(await t.finish()) == "pfp"
         assert spells(t.world, "2", "supply") == spells(t.world, "1", "supply")
         assert "a supply that it shares stays on" in t.said("slot-power")[0]
+
+
+async def test_an_emptied_slot_loses_every_rail_that_can_be_switched(tmp_path):
+    rig = rig_text(n5700(), own_channels("logic"), count=3, extra="power_order: [logic, supply]")
+    steps = f"steps: [{{dwell: 4 min, {BOTH}, power: on, read_points: [1 min]}}]"
+    async with rack(tmp_path, rig, steps, filled="123", clock=ScriptedClock()) as t:
+        visit(t, 30, remove=["SN2"])
+        assert verdicts(await t.finish()) == "pip"
+        assert [len(spells(t.world, slot, "logic")) for slot in "123"] == [2, 1, 2]

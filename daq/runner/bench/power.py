@@ -84,10 +84,11 @@ class Power:
         for first in firsts if feed.output.kind == "supply" else ():
             first.cuttable &= ~(feed.slots & ~feed.line.switched)
 
-    def cut_off(self, slots: int, at_fault: Feed | None = None) -> None:
-        """For good, as far as the rig can without a rail going off out of order."""
+    def cut_off(self, slots: int, at_fault: Feed | None = None, *, are_empty: bool = False) -> None:
+        """For good, as far as the rig can without a rail going off out of order at a unit."""
         for feed in self.feeds.values():
-            feed.cut(gone := slots & (feed.line.switched if feed is at_fault else feed.cuttable))
+            gone = slots & (feed.line.switched if are_empty or feed is at_fault else feed.cuttable)
+            feed.cut(gone)
             self.cut |= gone if feed in self._used else 0
 
     def can_cut(self, slots: int) -> int:

@@ -48,8 +48,8 @@ def _ordered_pairs(truth):
     ordered = [rail for rail in scenario.rails if rail.delay is not None]
     for first, second in combinations(ordered, 2):
         for slot in set(scenario.slots_of(first)) & set(scenario.slots_of(second)):
-            # A load that all slots share stays on for the rest, and an empty slot has no order to keep.
-            if (second.volts or second.own_channels) and truth.is_filled(slot, 0):
+            # A load that all slots share stays on for the rest.
+            if second.volts or second.own_channels:
                 # A unit that shorts one rail must lose it, whatever shared rail it keeps.
                 ends = math.inf if second.is_switched else truth.faulted_at(slot, first)
                 yield slot, first, second, scenario.delay_between(first, second), ends
@@ -62,7 +62,7 @@ def _was_left_on(truth, since):
 def rails_come_on_in_order(truth):
     for slot, first, second, delay_s, ends in _ordered_pairs(truth):
         firsts = truth.spells(slot, first)
-        for on, _ in truth.spells(slot, second):
+        for on in (on for on, _ in truth.spells(slot, second) if truth.is_filled(slot, on)):
             is_in_turn = any(since + delay_s - _EXACT_S <= on <= until for since, until in firsts)
             # Nobody knows yet that the first has just gone.
             has_just_gone = any(on - delay_s - 1 <= until <= on for _, until in firsts) and (
@@ -76,7 +76,7 @@ def rails_go_off_in_reverse(truth):
     """Where the first goes by itself, the second follows as soon as that can be known."""
     for slot, first, second, delay_s, ends in _ordered_pairs(truth):
         seconds = truth.spells(slot, second)
-        for off in (off for _, off in truth.spells(slot, first) if off < ends):
+        for off in (off for _, off in truth.spells(slot, first) if off < ends and truth.is_filled(slot, off)):
             gone = next((until for since, until in reversed(seconds) if since < off), -math.inf)
             if gone + delay_s - _EXACT_S <= off or any(truth.upsets(second, off - 5, off + 5)):
                 continue
@@ -144,6 +144,7 @@ def no_unit_has_more_hours_than_it_had(truth):
             yield f"{unit.serial} has {life_s:.0f} s on test, of {most_s:.0f} s"
         own = truth.own_stress(unit.slot)
         celsius = own.product if "unit sensors" in truth.scenario.options else own.air
+        celsius = truth.stress.product if "product sensor" in truth.scenario.options else celsius
         mask = truth.seated(unit) & ~truth.is_open
         if truth.scenario.isolates and _can_be_cut_off(truth.scenario, unit.slot):
             mask &= truth.time < truth.failure_told_at(unit) + truth.tick
