@@ -1,11 +1,15 @@
 """python -m tests.campaign 2000 [--first N] [--jobs N], or --seed N to see one."""
 
 import argparse
+import asyncio
 import sys
+import tempfile
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
+from tests.campaign import by_hand, watched
 from tests.campaign.generate import generate
 from tests.campaign.generate_long import generate_long
 from tests.campaign.generate_racks import generate_rack
@@ -17,7 +21,14 @@ from tests.campaign.statements import Finding
 KINDS = {"plain": generate, "rack": generate_rack, "long": generate_long}
 
 
+# These play and judge their own seeds, which are short and are not shrunk.
+WHOLE = {"watched": watched.play, "by-hand": by_hand.play}
+
+
 def attempt(kind, seed):
+    if kind in WHOLE:
+        with tempfile.TemporaryDirectory() as folder:
+            return asyncio.run(WHOLE[kind](Path(folder), seed))
     try:
         return ordeal(KINDS[kind](seed))
     except Invalid as error:
@@ -41,7 +52,9 @@ def show_shrunk(kind, seed, statement):
 def parse(arguments):
     parser = argparse.ArgumentParser(prog="python -m tests.campaign", description="See docs/testing.md.")
     parser.add_argument("runs", nargs="?", type=int, default=100, help="how many seeds (default: 100)")
-    parser.add_argument("--kind", choices=KINDS, default="plain", help="what a seed draws (default: plain)")
+    parser.add_argument(
+        "--kind", choices=KINDS | WHOLE, default="plain", help="what a seed draws (default: plain)"
+    )
     parser.add_argument("--first", type=int, default=0, help="the first seed (default: 0)")
     parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
     parser.add_argument(
@@ -64,7 +77,7 @@ def main(arguments=None):
     seeds = range(options.first, options.first + options.runs)
     if options.seed is not None:
         seeds = [options.seed]
-        print(KINDS[options.kind](options.seed), end="\n\n")
+        print(KINDS.get(options.kind, str)(options.seed), end="\n\n")
     outcomes, broken_by = Counter(), defaultdict(list)
     for seed, (found, outcome) in zip(seeds, attempts(options.kind, seeds, options.jobs), strict=True):
         outcomes[outcome] += 1
@@ -73,7 +86,7 @@ def main(arguments=None):
                 broken_by[finding.statement].append(seed)
                 print(f"seed {seed}: {finding}", flush=True)
     for statement, failing in broken_by.items():
-        if not options.no_shrink and statement != "the_files_are_accepted":
+        if not options.no_shrink and options.kind in KINDS and statement != "the_files_are_accepted":
             show_shrunk(options.kind, failing[0], statement)
     broken = {seed for failing in broken_by.values() for seed in failing}
     print(f"\n{len(seeds)} played {dict(outcomes)}: {len(broken)} broke a statement")

@@ -2,13 +2,12 @@
 
 import pytest
 
-from tests.campaign.__main__ import KINDS
-from tests.campaign.ordeal import ordeal
+from tests.campaign.__main__ import attempt
 
-_SEEDS = {"plain": 40, "rack": 10, "long": 6}
+_SEEDS = {"plain": 40, "rack": 10, "long": 6, "watched": 6, "by-hand": 6}
 
 
-@pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in KINDS for seed in range(_SEEDS[kind])])
+@pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in _SEEDS for seed in range(_SEEDS[kind])])
 def test_every_statement_holds(kind, seed):
-    found, _ = ordeal(KINDS[kind](seed))
+    found, _ = attempt(kind, seed)
     assert [str(finding) for finding in found] == []

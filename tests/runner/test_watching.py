@@ -68,6 +68,10 @@ def watching(folder, steps, wiring=None, world=None, **more):
 
 @pytest.fixture
 def writes(monkeypatch):
+    return count_writes(monkeypatch)
+
+
+def count_writes(monkeypatch):
     made = []
     for kind, name in (
         (ModbusTwin, "write"),

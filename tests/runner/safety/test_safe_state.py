@@ -91,7 +91,11 @@ class Rig:
         chamber = SimpleNamespace(humidity=not plain, product_control=not plain, outputs=outputs)
         rack = Rack({name: Output(name, name) for name in ("supply", "load") if name in names})
         rig = SimpleNamespace(
-            rack=rack, chamber=chamber, safe_temperature=25.0, spec=SimpleNamespace(safe=safe)
+            rack=rack,
+            chamber=chamber,
+            is_read_only=False,
+            safe_temperature=25.0,
+            spec=SimpleNamespace(safe=safe),
         )
         clock = Clock()
         clock.now = lambda: self.time.now
