@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from daq.amendments import Amendment, Change
 from daq.attempts import folded
+from daq.control.demand import SLACK_S
 from daq.control.hand_limits import HandLimits, Level, level_of
 from daq.control.run_states import Trigger
 from daq.errors import InputError
@@ -28,7 +29,7 @@ from daq.words import span
 from drivers.settings.spec import unknown
 
 _MARKS = "the check by hand"
-_SOAK_S = 300.0  # in the room, before a unit that has not recovered is called destroyed
+_SOAK_S = 300.0  # for the units to take on the air's temperature, where no sensor shows that they have
 _WARN_SHARE = 0.8
 
 
@@ -168,7 +169,11 @@ class HandRun(AmendableRun):
 
     def _move_on(self, given: Amendment, profile: Profile) -> None:
         """By way of the scan that ends the program so far."""
-        end = len(self.profile.program)
+        end, do = len(self.profile.program), self.stepper.current
+        if do and do.step.temperature is not None and self._level and not self._has_soaked():
+            message = f"{self.stepper.title()} was too short to show that units work at its temperature"
+            self.journal.add(Event("too-short", message, data=self.stepper.position()))
+        self._there_in = self.stepper.place.do_index  # a dwell that is cut short was not held in full
         self._carry_out(given, profile)
         self.waits.cancel()
         self.stepper.go_on_from(end - 1)
@@ -187,14 +192,23 @@ class HandRun(AmendableRun):
         """At the conditions of the step in force."""
         return self.journal.elapsed() - self._there_since_s
 
+    def _has_soaked(self) -> bool:
+        """The units have reached the step's conditions, and not only the air."""
+        stepper, product_c = self.stepper, self.seen.product_c
+        if not (stepper.current and self._is_there()):
+            return False
+        setpoint, enough_s = stepper.place.approach.setpoint, _SOAK_S
+        if setpoint is not None and not is_room(setpoint):
+            is_shown = product_c is not None and abs(product_c - setpoint) <= stepper.tolerance.temperature
+            enough_s = min(stepper.current.step.dwell or _SOAK_S, _SOAK_S)
+        else:
+            is_shaken = any(values_of(stepper.held("vibration")))
+            is_shown = is_shaken or (product_c is not None and is_room(product_c))
+        return is_shown or self._held_s() >= enough_s - SLACK_S
+
     def _scanned(self) -> None:
         if self._hand:
-            setpoint, held_s = self.stepper.place.approach.setpoint, self._held_s()
-            has_soaked = held_s >= _SOAK_S or (
-                self.seen.product_c is not None and is_room(self.seen.product_c)
-            )
-            is_backed_off = is_room(setpoint) and not any(values_of(self.stepper.held("vibration")))
-            self._look_at_units(is_proven=self._is_there() and (has_soaked or not is_backed_off))
+            self._look_at_units(is_proven=self._has_soaked())
 
     def _stepped(self) -> None:
         if self._hand is None:

@@ -114,7 +114,7 @@ async def test_marks_give_limits_that_outlive_a_kill_and_propose_takes_them(tmp_
     async with by_hand(tmp_path, judged=False) as t:
 
         async def operator():
-            await do(t, ON, "temperature: -20 C, dwell: 1 min", "temperature: -30 C", "temperature: -40 C")
+            await do(t, ON, *(f"temperature: {level} C, dwell: 1 min" for level in (-20, -30, -40)))
             t.run.mark("lab", ["2", "slot-3"], works=False)
             await do(t, "temperature: 25 C, dwell: 5 min")
             t.run.mark("lab", ["2"], works=True)
@@ -139,6 +139,39 @@ async def test_marks_give_limits_that_outlive_a_kill_and_propose_takes_them(tmp_
         assert profile_of(proposed.profile_text).spec.steps[0].voltage == 48
         with pytest.raises(InputError, match="by hand"):
             prepare_resume(t.store, t.store.run("last"), t.clock.utc())
+
+
+@pytest.mark.parametrize(
+    ("line", "stay_s", "tested_to"),
+    [("", 0, -10), (", dwell: 1 h", 100, -10), (", dwell: 1 min", 200, -50), ("", 450, -50)],
+)
+async def test_a_level_that_only_the_air_reached_is_no_limit(tmp_path, line, stay_s, tested_to):
+    async with by_hand(tmp_path, physics=PHYSICS.replace("lag: 30 s, full", "lag: 20 min, full")) as t:
+
+        async def operator():
+            await do(t, ON, "temperature: -10 C, dwell: 6 min")
+            await t.run.give("lab", step_from(f"temperature: -50 C{line}"))
+            await (t.clock.sleep(stay_s + 30) if stay_s else do(t))
+            t.run.finish("lab")
+
+        result = await played(t, operator)
+        assert result.units[0].details["limits"]["cold, by hand"]["tested_to"] == {"cold": tested_to}
+        assert len(t.said("too-short")) == (tested_to == -10)
+
+
+async def test_a_return_to_the_room_that_is_cut_short_calls_no_unit_destroyed(tmp_path):
+    slow = PHYSICS.replace("lag: 30 s, full", "lag: 20 min, full")
+    async with by_hand(tmp_path, judged=False, physics=slow) as t:
+
+        async def operator():
+            await do(t, ON, "temperature: -50 C, dwell: 20 min")
+            t.run.mark("lab", ["1"], works=False)
+            await t.run.give("lab", step_from("temperature: 25 C, dwell: 30 min"))
+            await t.clock.sleep(200)
+            t.run.finish("lab")
+
+        found = (await played(t, operator)).units[0].details["limits"]["cold, by hand"]
+        assert (found["failed_at"], found["destruct"]) == ({"cold": -50}, None)
 
 
 async def test_with_no_limits_and_no_marks_nothing_passes(tmp_path):
