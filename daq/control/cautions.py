@@ -62,6 +62,7 @@ def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> li
     notes += overruns(timing(profile, rig), profile, rig)
     notes += _of_loading(profile, rig)
     notes += _of_rack(profile, rig.rack)
+    notes += _of_watching(profile) if rig.is_watched and not profile.spec.by_hand else ()
     periods = [step.vibration.period for step in steps if isinstance(step.vibration, Modulation)]
     if periods and min(periods) < 4 * rig.spec.tick:
         notes.append(f"a tick of {rig.spec.tick:g} s is too coarse to follow a {min(periods):g} s modulation")
@@ -69,6 +70,21 @@ def cautions(profile: Profile, rig: Rig | None, today: date | None = None) -> li
         if today and wired.calibration_due and wired.calibration_due < today:
             notes.append(f"the calibration of {name} was due on {wired.calibration_due}")
     return notes
+
+
+def _of_watching(profile: Profile) -> Iterator[str]:
+    longest = max(legs(profile), key=lambda leg: leg.do.step.dwell)
+    step, title = longest.do.step, _title(longest)
+    if step.dwell and not step.is_stressed_by_chamber:
+        yield (
+            f"units can pass {title} even if the chamber does nothing, since it is only watched; "
+            "give that step a wait_for, or until with cycles"
+        )
+    elif (until := step.until) and until.program and not (until.cycles or until.at_least):
+        yield (
+            f"units can pass {title} even if the chamber's program is stopped early; "
+            "give its until cycles or at_least"
+        )
 
 
 def _of_rack(profile: Profile, rack: Rack) -> Iterator[str]:
@@ -159,7 +175,8 @@ def _of_judging(profile: Profile, rig: Rig | None) -> Iterator[str]:
             )
     for leg in (leg for leg in path if leg.do.step.until and leg.do.step.until.failure_free):
         said = leg.do.step.on_test
-        on_test = is_stress(leg.held) or applies_no_stress(profile) if said is None else said
+        is_stressed = is_stress(leg.held) or leg.do.step.is_stressed_by_chamber
+        on_test = is_stressed or applies_no_stress(profile) if said is None else said
         if not (on_test and groups and all(group.is_due(leg) for group in groups)):
             yield f"failure_free cannot be met in {_title(leg)}, since no unit is on test and watched there"
             break

@@ -17,7 +17,6 @@ _LEAVING_SHARE = 0.1
 class Sight(NamedTuple):
     seen: Conditions
     control: str
-    program: bool | None
     tick_s: float
 
 
@@ -32,14 +31,22 @@ class ChamberCount:
     is_visiting: bool = False
     program_ran: bool = False
     program_ended: bool = False
+    lost_sight: bool = False  # since the program was last seen to run, and before it was seen to have ended
 
     @property
     def cycles(self) -> int:
         return self.visits // 2
 
+    def see_program(self, runs: bool | None) -> None:
+        """None while the chamber is not being read."""
+        if runs:
+            self.program_ran, self.program_ended, self.lost_sight = True, False, False
+        elif runs is None:
+            self.lost_sight |= not self.program_ended
+        else:
+            self.program_ended = self.program_ran
+
     def advance(self, seconds: float, until: Until, sight: Sight) -> None:
-        self.program_ran |= bool(sight.program)
-        self.program_ended = self.program_ran and sight.program is False
         if until.between is None:
             return
         (cold, hot), seen, field = until.between, sight.seen, f"{sight.control}_c"
@@ -57,20 +64,22 @@ class ChamberCount:
             self.last_end, self.is_visiting = at, True
 
     def is_met(self, until: Until) -> bool:
-        return self.cycles >= (until.cycles or 0) and (self.program_ended or not until.program)
+        has_finished = self.program_ended and not self._may_have_been_cut(until)
+        return self.cycles >= (until.cycles or 0) and (has_finished or not until.program)
 
-    def is_hopeless(self, until: Until) -> bool:
-        return bool(until.program) and self.program_ended and not self.is_met(until)
+    def _may_have_been_cut(self, until: Until) -> bool:
+        """A power cut ends a program too, and nothing else shows that this one had done its work."""
+        return self.lost_sight and not (until.cycles or until.at_least)
 
     def note(self, until: Until) -> str:
         parts = [f"{counted(self.cycles, 'cycle')}, of {until.cycles}"] if until.cycles else []
         if until.program:
-            state = (
-                "has ended"
-                if self.program_ended
-                else "runs"
-                if self.program_ran
-                else "has not been seen to run"
-            )
-            parts.append(f"the chamber's program {state}")
+            parts.append(f"the chamber's program {self._program_state(until)}")
         return "; ".join(parts)
+
+    def _program_state(self, until: Until) -> str:
+        if not self.program_ended:
+            return "runs" if self.program_ran else "has not been seen to run"
+        if self._may_have_been_cut(until):
+            return "stopped while it could not be read, perhaps in a power cut"
+        return "has ended"

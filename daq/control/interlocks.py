@@ -99,7 +99,8 @@ class Interlocks:
             self._sensors["vibration_grms"] = "vibration"
         self._left_running = f"; {LEFT_RUNNING}" * rig.is_watched
         self._control = f"{control}_c"
-        self._unchanged: tuple[float | None, float] = (None, 0.0)
+        self._unchanged: float | None = None
+        self._stuck_s = self._looked_s = 0.0
         self.abort: str | None = None
 
     @property
@@ -126,8 +127,11 @@ class Interlocks:
         value = getattr(seen, self._control)
         wanted = seen.setpoint_c
         stuck = value is not None and wanted is not None and abs(value - wanted) > _OFF_SETPOINT_K
-        if not stuck or situation.is_idle or value != self._unchanged[0]:
-            self._unchanged = (value, elapsed_s)
+        if situation.is_idle or value is None or value != self._unchanged:
+            self._unchanged, self._stuck_s = value, 0.0
+        elif stuck:  # it adds up, since a cycling setpoint keeps coming back to the value
+            self._stuck_s += elapsed_s - self._looked_s
+        self._looked_s = elapsed_s
         return {
             "air": air,
             "product": seen.product_c,
@@ -138,7 +142,7 @@ class Interlocks:
             "current": seen.current_a,
             "load": seen.load_a,
             "condensation": moisture.dew_margin(seen) if situation.wants_power else float("inf"),
-            "frozen-sensor": elapsed_s - self._unchanged[1],
+            "frozen-sensor": self._stuck_s,
             "sensor": bool(self._blind(seen, situation)) if situation.chamber_answers else None,
             "table-fault": situation.table_fault is not None,
         }
@@ -188,7 +192,7 @@ class Interlocks:
         if rule.watch == "table-fault":
             return f"the table reports a fault: {situation.table_fault}"
         if rule.watch == "frozen-sensor":
-            return f"the control sensor has stuck at {self._unchanged[0]:g} °C for {span(value)}"
+            return f"the control sensor has stuck at {self._unchanged:g} °C for {span(value)}"
         what = {
             "deviation": "the air's distance from its setpoint",
             "condensation": "the margin over the dew point",

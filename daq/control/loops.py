@@ -9,6 +9,7 @@ from daq.control.travel import StepTimeout
 from daq.profile.program import Ask, Do, Instruction, LevelEnd, Loop, PassEnd, Recovery
 from daq.profile.until import Until
 from daq.records import Event
+from daq.words import span
 
 _MOST_STOPS = 100
 
@@ -95,8 +96,11 @@ class Loops:
     def stop(self, place: Place, name: str, until: Until, watch: Watch, *, at_most: bool) -> Event | None:
         """How a dwell or a repeat ends, if it does so now. Raises StepTimeout."""
         found = outlook(until, watch, self._progress)
-        if watch.chamber and not found.met and (at_most or watch.chamber.is_hopeless(until)):
-            raise StepTimeout(f"{name} did not get what it waited for: {watch.chamber.note(until)}")
+        if watch.chamber and not found.met and (at_most or (until.program and watch.chamber.program_ended)):
+            note = watch.chamber.note(until)
+            if watch.seconds < until.at_least:
+                note += f", after {span(watch.seconds)} of at least {span(until.at_least)}"
+            raise StepTimeout(f"{name} did not get what it waited for: {note}")
         if not (found.met or at_most):
             return None
         if found.rule == "equivalent" or not found.met:

@@ -39,3 +39,9 @@ class Place:
     stops: list[Json] = field(default_factory=list)
     points_read: int = 0  # of this step's
     visit: Visit | None = None  # the read point under way
+
+    def see_program(self, runs: bool | None) -> None:
+        """The chamber's own. None while that is not being read."""
+        for watch in self.watches.values():
+            if watch.chamber:
+                watch.chamber.see_program(runs)

@@ -50,11 +50,11 @@ class Stepper(Saved):
         self._progress, self._fastest, self._plain_supply = progress, fastest, plain_supply
         self._room = room or Room()
         self._events: list[Event] = []
-        self.program_runs: bool | None = None  # the chamber's own, as last read
         self.retarget(profile)
 
     def _restore(self, state: Json) -> None:
         super()._restore(state)
+        self.place.see_program(None)
         self._take_step()
 
     def retarget(self, profile: Profile) -> None:
@@ -306,7 +306,7 @@ class Stepper(Saved):
         place.dwelt_s += used
         over = place.dwelt_s >= step.dwell - SLACK_S
         if step.until and place.index == place.do_index:
-            sight = Sight(seen, self._profile.spec.control, self.program_runs, self._room.tick_s)
+            sight = Sight(seen, self._profile.spec.control, self._room.tick_s)
             watch = self._loops.watch_dwell(place, step.until, used, sight)
             if self._loops.needs_scan(place, step.until, watch):
                 return self._scan_first()

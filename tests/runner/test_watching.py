@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from daq.control.cautions import cautions
 from daq.errors import InputError
 from daq.runner.job import prepare
 from drivers.errors import Refusal
@@ -142,6 +143,53 @@ async def test_too_few_cycles_are_no_pass(tmp_path, rule):
         assert "3 cycles, of 4" in result.reason and "left running" in result.reason
         assert {unit.verdict for unit in result.units} == {"incomplete"}
         assert result.duration_h == pytest.approx(37 / 60 if rule else 1, abs=0.02)
+
+
+ENDS = "steps: [{voltage: 48 V, power: on, dwell: 2 h, until: {program: ends%s}}]"
+
+
+@pytest.mark.parametrize(
+    ("fault", "at_s", "more", "reason"),
+    [
+        ("reboot", 600, "", "perhaps in a power cut"),
+        ("reboot", 600, ", at_least: 30 min", "of at least 30 min"),
+        ("cable-out", 600, "", "every unit passed"),
+        ("cable-out", 2180, ", at_least: 30 min", "every unit passed"),
+    ],
+)
+async def test_a_program_that_a_power_cut_ended_is_no_pass(tmp_path, fault, at_s, more, reason):
+    async with watching(tmp_path, ENDS % more) as t:
+        t.world.inject(fault, "chamber", at=at_s, lasts=120)
+        result = await t.finish()
+        assert reason in result.reason and (result.outcome == "passed") == (fault == "cable-out")
+
+
+async def test_a_program_that_stopped_while_the_run_was_down_is_no_pass(tmp_path):
+    async with watching(tmp_path, ENDS % "", world=physics(1)) as t:
+        await t.crash(at_s=300)
+        await t.outage(600)
+        assert {unit.verdict for unit in (await t.finish()).units} == {"incomplete"}
+
+
+async def test_a_frozen_sensor_is_found_though_the_program_keeps_coming_back_to_it(tmp_path):
+    async with watching(tmp_path, ENDS % "", world=physics(5)) as t:
+        t.world.inject("frozen-sensor", "chamber", at=400)
+        assert "has stuck" in (await t.finish()).reason
+
+
+@pytest.mark.parametrize(
+    ("steps", "caution"),
+    [
+        ("{wait_for: {air: {above: 70 C}}}, {dwell: 9 h}", "step 2 even if the chamber does nothing"),
+        ("{dwell: 9 h, until: {program: ends}}", "stopped early"),
+        ("{dwell: 9 h, until: {program: ends, at_least: 8 h}}, {dwell: 1 h}", ""),
+        ("{dwell: 9 h, wait_for: {air: {above: 70 C}}, until: {failure_free: 1 h}}", ""),
+    ],
+)
+def test_a_profile_that_trusts_the_chamber_gets_a_caution(steps, caution):
+    head = HEAD.replace("12.6 V", "12.6 V, powered: off")
+    found = cautions(profile_of(f"{head}steps: [{steps}]"), rig_of(rig()))
+    assert [caution in one for one in found] == [True] * bool(caution)
 
 
 async def test_an_interlock_cuts_our_outputs_and_leaves_the_chamber(tmp_path, writes):
