@@ -1,6 +1,7 @@
 """Reads the lines of `stressrig manual`. From a terminal each acts at once; from a pipe, each in its turn."""
 
 import asyncio
+import codecs
 import contextlib
 import sys
 from collections.abc import Awaitable, Callable, Iterator
@@ -16,6 +17,7 @@ from daq.runner.run import Run
 from daq.store import Store
 from daq.store.threads import start_thread
 from daq.words import printable
+from drivers.settings.source import decode
 
 _HELP = """Type a step as in a profile, like
   voltage: 48 V, power: on
@@ -114,5 +116,11 @@ def _lines() -> Iterator[str]:
     """Past the buffer's lock, which a thread that still waits here would hold as Python ends."""
     if sys.stdin is None:
         return
-    with open(sys.stdin.fileno(), encoding="utf-8-sig", closefd=False) as lines:
-        yield from lines
+    with open(sys.stdin.fileno(), "rb", closefd=False) as given:
+        try:
+            if given.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or 0 in given.peek(2)[:2]:
+                yield from decode(given.read()).splitlines()
+            for line in given:
+                yield from decode(line).splitlines()
+        except UnicodeDecodeError:
+            raise InputError("the steps are in a code page that cannot be told; save them as UTF-8") from None

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import daq
+from daq.cli import typing_steps
 from tests.support.processes import wait_for
 from tests.support.served_rig import Floor
 
@@ -61,6 +62,14 @@ def test_piped_lines_each_wait_their_turn(tmp_path):
     assert (done.returncode, result["outcome"]) == (0, "passed"), done.stderr
     assert result["duration_h"] * 60 > 11
     assert "{temperature: 40 C, dwell: 10 min}" in (tmp_path / "saved.yaml").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_steps_as_windows_saves_them(tmp_path, monkeypatch, encoding):
+    (tmp_path / "steps.txt").write_bytes("temperature: 40 °C\r\nfinish".encode(encoding))
+    with (tmp_path / "steps.txt").open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        assert list(typing_steps._lines()) == ["temperature: 40 °C", "finish"]
 
 
 def test_a_bad_piped_line_ends_the_run_safely(tmp_path):
