@@ -195,6 +195,10 @@ def _ask_identity(talk: Talk) -> Identity:
         reply = talk.query("*IDN?")
         if not _IDENTITY.match(reply):
             raise garbled(talk, "*IDN?", reply)
+    return identity_in(reply)
+
+
+def identity_in(reply: str) -> Identity:
     return Identity(*(field.strip() for field in _RUN_TOGETHER.sub(r"\1,", reply).split(",", 3)))
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import Exit, JsonFlag, print_either, run_async, takes
-from daq.cli.run_options import TraceOption
+from daq.cli.run_options import RigOption, TraceOption
+from daq.errors import InputError
 from daq.words import printable
 
 if TYPE_CHECKING:
@@ -15,14 +16,47 @@ if TYPE_CHECKING:
 
 
 def check(
-    rig: Annotated[Path, takes("FILE", "The rig file.")],
-    profile: Annotated[
-        str | None, typer.Argument(metavar="[PROFILE]", help="Also check that the instruments can run it.")
+    what: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[PROFILE | ADDRESS]",
+            help="With --rig, a profile that the instruments must be able to run.",
+        ),
     ] = None,
+    rig: RigOption = None,
+    address: Annotated[
+        str | None, takes("ADDRESS", "In place of a rig: say what answers here.", "--address")
+    ] = None,
+    unit: Annotated[
+        int | None, takes("N", "Its Modbus unit; with --driver, its address on any bus.", min=0, max=255)
+    ] = None,
+    driver: Annotated[str | None, takes("NAME", "Ask only in this driver's language.")] = None,
     trace: TraceOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Connect to a rig and report what each instrument is and reads. Changes no output."""
+    """Report what each instrument of a rig is and reads, or what answers at an address. Changes no output."""
+    if rig is None and (what is None) != (address is None):
+        _check_address(address or what or "", unit, driver, trace, as_json)
+    elif rig is None or address is not None:
+        raise InputError("give either --rig FILE, or one address, like --address tcp://10.0.0.5:502")
+    elif unit is not None or driver is not None:
+        raise InputError("--unit and --driver go with an address; a rig file has its own")
+    else:
+        _check_rig(rig, what, trace, as_json)
+
+
+def _check_address(
+    address: str, unit: int | None, driver: str | None, trace: Path | None, as_json: bool
+) -> None:
+    from daq.runner.identify import identify
+
+    found = run_async(identify(address, unit, driver, trace))
+    print_either(found.to_json(), [printable(line, "?") for line in found.lines()], as_json)
+    if not found.drivers:
+        raise typer.Exit(Exit.NO_VERDICT)
+
+
+def _check_rig(rig: Path, profile: str | None, trace: Path | None, as_json: bool) -> None:
     from daq.runner.check import check_idle_rig
 
     loaded, findings = run_async(check_idle_rig(rig, profile, trace))

@@ -8,6 +8,7 @@ import hashlib
 import os
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -15,7 +16,7 @@ from daq.disk_files import replace_file
 from daq.errors import StationError
 from daq.profile.rig import Rig, Wired
 from drivers.driver import DriverSettings
-from drivers.links.address import parse_address
+from drivers.links.address import Address, parse_address
 from drivers.links.places import names_of
 
 GUARD = "the guard of a run that died"
@@ -72,21 +73,47 @@ def _keys(rig: Rig) -> list[str]:
     for one in (one for one in wired if "relays" not in one.abilities.roles):
         channels = one.abilities.channels
         spellings += [[*_as_typed(one)[:-1], own] for own in (*channels, *[None] * (1 in channels))]
-    return sorted({hashlib.sha256(repr(spelling).encode()).hexdigest()[:24] for spelling in spellings})
+    return sorted(set(map(_key, spellings)))
+
+
+def _key(spelling: object) -> str:
+    return hashlib.sha256(repr(spelling).encode()).hexdigest()[:24]
+
+
+def _signs(rig: Rig) -> list[str]:
+    """Locks that can be found by an address alone, whichever unit or channels the rig has there."""
+    settings = [one.settings for one in rig.instruments.values() if isinstance(one.settings, DriverSettings)]
+    firsts = [(parse_address(one.address), one.claimed_parts()[0]) for one in settings]
+    names = names_of(address for address, _ in firsts)
+    return sorted(
+        {f"{_key(name.lower())}-{_key(part)}" for address, part in firsts for name in names[address]}
+    )
+
+
+class Whole(NamedTuple):
+    """All that is at an address, with the unit that is meant."""
+
+    address: Address
+    unit: int
+
+    def keys(self, folder: Path) -> list[str]:
+        names = [name.lower() for name in names_of([self.address])[self.address]]
+        signs = [path.stem for name in names for path in folder.glob(f"{_key(name)}-*.holder")]
+        return sorted({*signs, *(_key([name, unit, 1]) for name in names for unit in (1, self.unit))})
 
 
 class Claim:
     """Making one may wait for a name server, so an event loop does that in a thread."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, of: Rig | Whole) -> None:
         try:
             self._folder = _folder()
         except OSError as error:
             raise StationError(
                 f"cannot make {error.filename}: {error.strerror}; set STRESSRIG_LOCKS"
             ) from None
-        self.keys = _keys(rig)
-        self._stems = [self._folder / key for key in self.keys]
+        self.keys, signs = (of.keys(self._folder), []) if isinstance(of, Whole) else (_keys(of), _signs(of))
+        self._stems = [self._folder / key for key in (*self.keys, *signs)]
         self._locks = [
             FileLock(stem.with_suffix(".lock"), mode=0o666, thread_local=False) for stem in self._stems
         ]
