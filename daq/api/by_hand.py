@@ -143,7 +143,7 @@ def open_rig(
         store = stack.enter_context(open_store(data, create=True))
         if not log.hasHandlers():
             stack.enter_context(logging_aside())
-        began, ended = _start(solo, store, loop)
+        began, ended = start_beside(solo, store, loop)
         try:
             while not wait([began, ended], _GLANCE_S, FIRST_COMPLETED).done:
                 pass
@@ -162,7 +162,8 @@ def open_rig(
             raise StationError(f"run {result.run} has ended: {result.reason}")
 
 
-def _start(solo: Solo, store: Store, loop: RunLoop) -> tuple[Future[Any], Future[Any]]:
+def start_beside(solo: Solo, store: Store, loop: RunLoop) -> tuple[Future[Any], Future[Any]]:
+    """Gives its hand, once it has begun, and its result."""
     began: Future[Hand] = Future()
     news: queue.SimpleQueue[list[Record]] = queue.SimpleQueue()
 

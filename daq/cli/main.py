@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # Under their headings, in the order of the help.
 _HELP = {
-    "Run a test": "demo profiles plan check run manual pause continue amend abort resume safe sim",
+    "Run a test": "demo profiles plan check commission run manual pause continue amend abort resume safe sim",
     "Stored results": "runs report export annotate",
     "Station": "serve users backup sync",
     "Analysis": "fit drift exposure propose design",
@@ -124,7 +124,8 @@ def main(arguments: list[str] | None = None) -> None:
                 is_a_run = arguments[:1] in (["run"], ["resume"], ["manual"])
                 if is_a_run:
                     gc.disable()  # until run_async: what is loaded by then is no garbage
-                interrupts.catch("SIGINT", "SIGBREAK", *(("SIGTERM", "SIGHUP") if is_a_run else ()))
+                drives = is_a_run or arguments[:1] == ["commission"]
+                interrupts.catch("SIGINT", "SIGBREAK", *(("SIGTERM", "SIGHUP") if drives else ()))
             remove_earlier_results(arguments)
             for stream in (sys.stdout, sys.stderr):
                 if isinstance(stream, io.TextIOWrapper):

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from daq.errors import InputError, StationError
 from daq.profile.by_hand import SAVED_BY_HAND, saved_text
@@ -14,6 +14,8 @@ from daq.records import Conditions, Json
 from daq.report.files import write_whole
 from daq.runner.run import Run
 from daq.store import Store
+
+Found = TypeVar("Found")
 
 _GLANCE_S = 0.01
 _HEAD_BYTES = 1000
@@ -74,9 +76,12 @@ class Hand:
         self._call(Run.commit)
         self._call(lambda run: run.writer.flush())
 
+    def look(self, at: Callable[[Run], Found]) -> Found:
+        found: Found = self._call(at)
+        return found
+
     def conditions(self) -> Conditions:
-        seen: Conditions = self._call(lambda run: run.seen)
-        return seen
+        return self.look(lambda run: run.seen)
 
 
 def check_saving(path: Path) -> None:

@@ -20,7 +20,7 @@ from daq.report.incidents import Incident, find_incidents
 from daq.report.read_points import Interval, intervals
 from daq.report.readings import GroupReadings, group_readings
 from daq.report.steps import StepRow, step_rows
-from daq.store import Store
+from daq.store import Store, commissioning
 from daq.store.life import RunYield
 from daq.store.results import Annotation, Note
 from daq.store.slots import Given, given, with_own_conditions
@@ -239,6 +239,12 @@ class Facts:
                 overdue = bool(due and due < last.date())
                 listed.append(Calibration(name, identity, due, overdue, end.elapsed_s if end else None))
         return listed
+
+    @cached_property
+    def commissioned(self) -> str:
+        stored = self.store.state(self.run.id).get(commissioning.STATE_NAME)
+        was_replaced = any(one.replaced_s is not None for one in self.instruments)
+        return commissioning.citation(stored, was_replaced=was_replaced)
 
     @cached_property
     def read_points(self) -> list[Interval]:

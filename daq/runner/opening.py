@@ -18,7 +18,7 @@ from daq.runner.earlier_runs import read_earlier
 from daq.runner.job import Job
 from daq.runner.run import Run
 from daq.runner.slot_keeper import SlotKeeper
-from daq.store import Store, StoredRun, serials
+from daq.store import Store, StoredRun, commissioning, serials
 from daq.words import counted, span
 from drivers.roles import Identity
 
@@ -57,6 +57,9 @@ async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = 
     history = await asyncio.to_thread(
         read_earlier, header, job.resumes.id if job.resumes else "", store, floor
     )
+    standing = None
+    if job.seed is None and not job.resumes:
+        standing = await asyncio.to_thread(commissioning.standing, store.own_folder(), job.rig, identities)
     if job.resumes:
         writer = await asyncio.to_thread(store.reopen_run, job.resumes.id)
     else:
@@ -67,6 +70,8 @@ async def start_run(job: Job, bench: Bench, store: Store, floor: Store | None = 
             _restore(run, store, state, job.gap_s)
         else:
             _announce(run, job)
+        if standing:
+            run.journal.save(commissioning.STATE_NAME, standing)
         run.heed(findings)
         if job.continued_by:
             run.carry_on(job.continued_by)
