@@ -98,6 +98,7 @@ class ChamberReading:
     trip: str | None = None  # a limit controller that has tripped, in words
     rebooted: bool = False  # there is proof that it restarted since the last reading
     program: bool | None = None  # a stored one is running or paused; None where that cannot be read
+    program_cut: str | None = None  # what stopped the last one before its end, where the controller says
 
 
 @dataclass(frozen=True)

@@ -31,20 +31,22 @@ class ChamberCount:
     is_visiting: bool = False
     program_ran: bool = False
     program_ended: bool = False
-    lost_sight: bool = False  # since the program was last seen to run, and before it was seen to have ended
+    doubt: str = ""  # why the program's end may not be its own
 
     @property
     def cycles(self) -> int:
         return self.visits // 2
 
-    def see_program(self, runs: bool | None) -> None:
+    def see_program(self, runs: bool | None, cut_by: str | None) -> None:
         """None while the chamber is not being read."""
         if runs:
-            self.program_ran, self.program_ended, self.lost_sight = True, False, False
-        elif runs is None:
-            self.lost_sight |= not self.program_ended
-        else:
-            self.program_ended = self.program_ran
+            self.program_ran, self.program_ended, self.doubt = True, False, ""
+        elif self.program_ran and not self.program_ended:
+            self.program_ended = runs is False
+            if cut_by:
+                self.doubt = f"was stopped by {cut_by}"
+            elif runs is None:
+                self.doubt = "stopped while it could not be read, perhaps in a power cut"
 
     def advance(self, seconds: float, until: Until, sight: Sight) -> None:
         if until.between is None:
@@ -69,7 +71,7 @@ class ChamberCount:
 
     def _may_have_been_cut(self, until: Until) -> bool:
         """A power cut ends a program too, and nothing else shows that this one had done its work."""
-        return self.lost_sight and not (until.cycles or until.at_least)
+        return bool(self.doubt) and not (until.cycles or until.at_least)
 
     def note(self, until: Until) -> str:
         parts = [f"{counted(self.cycles, 'cycle')}, of {until.cycles}"] if until.cycles else []
@@ -80,6 +82,4 @@ class ChamberCount:
     def _program_state(self, until: Until) -> str:
         if not self.program_ended:
             return "runs" if self.program_ran else "has not been seen to run"
-        if self._may_have_been_cut(until):
-            return "stopped while it could not be read, perhaps in a power cut"
-        return "has ended"
+        return self.doubt if self._may_have_been_cut(until) else "has ended"

@@ -40,8 +40,8 @@ class Place:
     points_read: int = 0  # of this step's
     visit: Visit | None = None  # the read point under way
 
-    def see_program(self, runs: bool | None) -> None:
+    def see_program(self, runs: bool | None, cut_by: str | None = None) -> None:
         """The chamber's own. None while that is not being read."""
         for watch in self.watches.values():
             if watch.chamber:
-                watch.chamber.see_program(runs)
+                watch.chamber.see_program(runs, cut_by)

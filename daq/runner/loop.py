@@ -152,7 +152,7 @@ class ControlLoop(RunParts):
         self._look(self._demand)
         self._visits.pass_time(self.tally)
         if self.bench.rig.is_watched:
-            self.stepper.place.see_program(self.plant.program_runs)
+            self.stepper.place.see_program(*self.plant.program)
         if not self.is_open:
             self._review_slots()
         self.journal.add(*self._supervisor.check_instruments())

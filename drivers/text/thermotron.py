@@ -31,6 +31,7 @@ _PROTECTIONS = {
     8: "its system monitor",
     10: "its Therm-Alarm",
 }
+_CUTS = {0: "a power cut", 2: "its stop key", 5: "another computer", 9: "a power cut"}
 _PRODUCT_CONTROL, _HUMIDITY = 1, 2  # options
 _IN_PROGRAM, _DELAYED_START, _CALIBRATING = 1, 32, 128  # modes
 _PROCESS_ALARMS = 0b110000  # the deviation alarms go with any large step
@@ -143,6 +144,7 @@ class Thermotron(TextChamber):
             overruled=next((problem for problem, holds in overruling.items() if holds), None),
             trip=_trip(code),
             program=has_program if settings.reads_mode else None,
+            program_cut=_CUTS.get(code),
         )
 
     def _saw_reboot(self, talk: Talk, reading: ChamberReading) -> bool:

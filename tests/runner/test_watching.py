@@ -164,6 +164,12 @@ async def test_a_program_that_a_power_cut_ended_is_no_pass(tmp_path, fault, at_s
         assert reason in result.reason and (result.outcome == "passed") == (fault == "cable-out")
 
 
+async def test_a_controller_that_says_its_program_was_cut_short_is_believed(tmp_path):
+    async with watching(tmp_path, ENDS % "", rig("thermotron-8800")) as t:
+        t.world.inject("reboot", "chamber", at=610)
+        assert "stopped by a power cut" in (await t.finish()).reason
+
+
 async def test_a_program_that_stopped_while_the_run_was_down_is_no_pass(tmp_path):
     async with watching(tmp_path, ENDS % "", world=physics(1)) as t:
         await t.crash(at_s=300)

@@ -104,9 +104,10 @@ class Plant:
         return {role.name: role.disturbed for role in self._roles if role.disturbed}
 
     @property
-    def program_runs(self) -> bool | None:
+    def program(self) -> tuple[bool | None, str | None]:
+        """Whether the chamber's own runs, and what cut it short."""
         chamber: ChamberReading | None = self._fresh().get(self.chamber)
-        return chamber.program if chamber else None
+        return (chamber.program, chamber.program_cut) if chamber else (None, None)
 
     def remember(self, disturbances: Mapping[str, str]) -> None:
         for role in self._roles:
