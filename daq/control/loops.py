@@ -42,10 +42,12 @@ class Loops:
             case Loop() as loop:
                 place.watches[self._keys[loop]] = Watch.begin(loop.until, progress)
                 if loop.finds_limits:
+                    place.watches[self._keys[loop]].level_since_s = place.elapsed_s
                     limits.begin(loop.name, progress.working())
                 return []
             case LevelEnd(loop, level, back_off_length):
-                working = limits.throughout(loop.name, progress.working())
+                since_s = place.watches[self._keys[loop]].level_since_s
+                working = limits.throughout(loop.name, progress.working(since_s))
                 place.index += 0 if limits.failing(loop.name, working) else back_off_length
                 return limits.note_level(loop.name, level, working)
             case Recovery(loop, level):
@@ -57,6 +59,7 @@ class Loops:
         watch, stop = place.watches[self._keys[loop]], None
         if loop.finds_limits:
             place.limits.next_level(loop.name)
+            watch.level_since_s = place.elapsed_s
             # A unit that failed in an earlier search and recovered can fail anew in this one.
             watch.failures = place.limits.count(loop.name, "failed_at")
             watch.destroyed = place.limits.count(loop.name, "destruct")

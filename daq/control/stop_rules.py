@@ -35,7 +35,7 @@ class Progress(Protocol):
 
     def failures(self) -> int: ...
 
-    def working(self) -> Mapping[str, bool | None]: ...
+    def working(self, since_s: float = ...) -> Mapping[str, bool | None]: ...
 
     def survivors_work(self) -> bool: ...
 
@@ -70,6 +70,7 @@ class Watch:
     own_before_h: Floats | None = None
     measured_before_s: Floats | None = None
     chamber: ChamberCount | None = None
+    level_since_s: float = 0.0  # of a limit search
 
     @classmethod
     def begin(cls, until: Until | None, progress: Progress) -> "Watch":

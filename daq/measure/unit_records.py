@@ -133,13 +133,22 @@ class UnitRecords(Saved):
 
     # What it says during a run
 
-    def working_now(self) -> dict[str, bool | None]:
-        """By the newest judged scans and tests, with nothing latched. None: not known."""
+    def working_now(self, since_s: float = -np.inf) -> dict[str, bool | None]:
+        """By the newest judged scans and tests, with nothing latched. None: not known since that time."""
         broken = self._dead.copy()
         for tally in self._tallies():
             broken |= self._units_with(tally, tally.streak >= tally.consecutive)
-        states = zip(self._slots, self._working().tolist(), broken.tolist(), strict=True)
+        working = self._working() & self._seen_good_after(since_s)
+        states = zip(self._slots, working.tolist(), broken.tolist(), strict=True)
         return {slot: False if is_broken else works or None for slot, works, is_broken in states}
+
+    def _seen_good_after(self, since_s: float) -> Mask:
+        """On all of its channels, or in a test."""
+        read_s = self._least((group.tally, group.tally.last_good_s) for group in self._groups.values())
+        seen = np.isfinite(read_s) & (read_s > since_s)
+        for tally in self._tests.values():
+            seen |= self._units_with(tally, tally.good & (tally.last_good_s > since_s))
+        return seen
 
     def _working(self) -> Mask:
         working = self._having(self._tallies())

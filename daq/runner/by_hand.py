@@ -234,10 +234,13 @@ class HandRun(AmendableRun):
             setpoint, grms = place.approach.setpoint, max(values_of(self.stepper.held("vibration")))
             self._level = level_of(None if setpoint is None else round(setpoint, 1), grms)
         # With no limits to go by, the engineer is the judge.
-        unless_marked = None if any(one.has_limits for one in self.profile.spec.measure.values()) else True
+        has_limits = any(one.has_limits for one in self.profile.spec.measure.values())
+        unless_marked = True if judge.regime.powered and not has_limits else None
+        if self._level is None:  # a unit that is not powered and judged cannot show that it has recovered
+            is_proven &= judge.regime.powered and judge.regime.judging
         working = {
             slot: slot not in self._stopped and (unless_marked if works is None else works)
-            for slot, works in self.progress.working().items()
+            for slot, works in self.progress.working(max(place.since.values(), default=0.0)).items()
         }
         if not is_proven and self._looked_at == (self._level, working):
             return

@@ -1,5 +1,6 @@
 """What a run has found so far: verdicts, exposure and hazard. It is the stop rules' `Progress`."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from daq.amendments import Seat, roster, seated
@@ -137,8 +138,8 @@ class RunProgress:
     def failures(self) -> int:
         return self.judge.failed_count
 
-    def working(self) -> Mapping[str, bool | None]:
-        return self.judge.working_now()
+    def working(self, since_s: float = -math.inf) -> Mapping[str, bool | None]:
+        return self.judge.working_now(since_s)
 
     def survivors_work(self) -> bool:
         return self.judge.survivors_work()

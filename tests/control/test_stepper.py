@@ -38,7 +38,7 @@ class NoFindings:
     def failures(self):
         return self.failed
 
-    def working(self):
+    def working(self, since_s=0):
         return self.works
 
     def equivalent_hours(self, model):

@@ -159,6 +159,38 @@ async def test_a_level_that_only_the_air_reached_is_no_limit(tmp_path, line, sta
         assert len(t.said("too-short")) == (tested_to == -10)
 
 
+@pytest.mark.parametrize(
+    ("line", "judged"),
+    [
+        ("power: off, temperature: -50 C", True),
+        ("power: off, temperature: -50 C", False),
+        ("judge: off, temperature: -50 C", True),
+        ("name: ladder, power: off, temperature: {from: -40 C, to: -50 C, by: 10 K}", True),
+    ],
+)
+async def test_a_unit_that_nobody_looked_at_has_not_worked_at_that_level(tmp_path, line, judged):
+    async with by_hand(tmp_path, judged=judged) as t:
+
+        async def operator():
+            await do(t, ON, "temperature: -10 C, dwell: 1 min", f"{line}, dwell: 6 min")
+            t.run.finish("lab")
+
+        limits = (await played(t, operator)).units[0].details["limits"]
+        assert [found["operating"] for found in limits.values() if found["tested_to"]] == [{"cold": -10}]
+
+
+async def test_a_stopped_unit_that_gets_no_power_in_the_room_is_not_called_destroyed(tmp_path):
+    async with by_hand(tmp_path, judged=False) as t:
+
+        async def operator():
+            await do(t, ON, "temperature: -50 C, dwell: 1 min")
+            t.run.mark("lab", ["1"], works=False)
+            await do(t, "power: off, temperature: 25 C, dwell: 6 min")
+            t.run.finish("lab")
+
+        assert (await played(t, operator)).units[0].details["limits"]["cold, by hand"]["destruct"] is None
+
+
 async def test_a_return_to_the_room_that_is_cut_short_calls_no_unit_destroyed(tmp_path):
     slow = PHYSICS.replace("lag: 30 s, full", "lag: 20 min, full")
     async with by_hand(tmp_path, judged=False, physics=slow) as t:
