@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import queue
+import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from os import fspath
+from os import fspath, getpid
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -144,6 +145,7 @@ def open_rig(
         if not log.hasHandlers():
             stack.enter_context(logging_aside())
         began, ended = start_beside(solo, store, loop)
+        owner = getpid()
         try:
             while not wait([began, ended], _GLANCE_S, FIRST_COMPLETED).done:
                 pass
@@ -151,8 +153,12 @@ def open_rig(
                 raise StationError(_awaited(ended).reason)
             (hand := began.result()).wait()
             yield Rig(hand, store)
+            if _has_no_threads(owner):
+                return
             hand.finish()
         except BaseException as error:
+            if _has_no_threads(owner):
+                raise
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(solo.stop, Ending("operator", f"stopped by {type(error).__name__}"))
             if began.done():
@@ -160,6 +166,11 @@ def open_rig(
             raise
         if (result := _awaited(ended)).ended_by != "completion":
             raise StationError(f"run {result.run} has ended: {result.reason}")
+
+
+def _has_no_threads(owner: int) -> bool:
+    """In a forked child, or as Python ends, a wait for the run would never end, and would delay the guard."""
+    return sys.is_finalizing() or getpid() != owner
 
 
 def start_beside(solo: Solo, store: Store, loop: RunLoop) -> tuple[Future[Any], Future[Any]]:

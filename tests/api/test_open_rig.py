@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -87,6 +88,17 @@ def test_the_guard_makes_the_rig_safe_when_the_program_dies(tmp_path):
             wait_for(floor.supply_is_on)
             program.send_signal(signal.SIGKILL)
             wait_for(lambda: not floor.supply_is_on())
+
+
+FORKS = "with opened:\n child = os.fork() or sys.exit()\n os.waitpid(child, 0)"
+
+
+@pytest.mark.parametrize("ending", ["opened.__enter__()", FORKS], ids=["open", "fork"])
+def test_a_script_that_ends_with_the_rig_open_does_not_hang(tmp_path, ending):
+    if ending == FORKS and not hasattr(os, "fork"):
+        pytest.skip("forks")
+    script = "import daq, os, sys\nopened = daq.open_rig(sim=True, data=sys.argv[1])\n"
+    assert subprocess.run([sys.executable, "-c", script + ending, tmp_path], timeout=60).returncode == 0
 
 
 SUITE = """
