@@ -13,6 +13,8 @@ def on_or_off(state: bool) -> str:
 
 def describe_chamber(reading: ChamberReading, humidity: bool) -> dict[str, str]:
     values = {"air": shown(reading.air, "°C"), "setpoint": shown(reading.setpoint, "°C")}
+    if reading.program and reading.in_force is not None:  # that is the one on the panel
+        values["setpoint"] = f"{shown(reading.in_force, '°C')}, by its stored program"
     if reading.product is not None:
         values["product"] = shown(reading.product, "°C")
     if humidity:

@@ -134,3 +134,7 @@ def test_it_keeps_off_an_address_of_which_a_run_has_any_part(cli, driver, more):
 def test_bad_input_gets_one_error(cli, arguments):
     done = cli("check", *arguments)
     assert done.status == 2 and done.err.startswith("error: ")
+
+
+def test_a_source_meter_is_said_to_need_the_name_supply(cli):
+    assert "name the entry supply" in " ".join(check(cli, "keithley-2400")[0].json["notes"])

@@ -130,5 +130,7 @@ def _name_driver(found: Found) -> None:
     driver, found.drivers = find_driver(names[0]), names[:1]
     roles = driver.abilities(driver.settings.model_construct()).roles
     found.role = next((role for role in _ROLES if role in roles), min(roles))
+    if {"meter", "supply"} <= roles:
+        found.notes.append("Its own source stays off unless you name the entry supply.")
     if len(names) > 1:
         found.notes.append(f"These drivers know this model too: {', '.join(names[1:])}.")
