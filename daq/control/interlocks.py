@@ -99,6 +99,7 @@ class Interlocks:
             self._sensors["vibration_grms"] = "vibration"
         self._left_running = f"; {LEFT_RUNNING}" * rig.is_watched
         self._control = f"{control}_c"
+        self._is_metered = control == "air" and rig.spec.sensors.air is not None
         self._unchanged: float | None = None
         self._stuck_s = self._looked_s = 0.0
         self.abort: str | None = None
@@ -123,13 +124,10 @@ class Interlocks:
     def _values(self, elapsed_s: float, seen: Conditions, situation: Situation) -> dict[str, float | None]:
         setpoint, air = situation.air_setpoint, seen.air_c
         off_by = None if setpoint is None or air is None else abs(air - setpoint)
-        # A controller with whole degrees rightly repeats one value while it holds its setpoint.
         value = getattr(seen, self._control)
-        wanted = seen.setpoint_c
-        stuck = value is not None and wanted is not None and abs(value - wanted) > _OFF_SETPOINT_K
-        if situation.is_idle or value is None or value != self._unchanged:
+        if value is None or value != self._unchanged:
             self._unchanged, self._stuck_s = value, 0.0
-        elif stuck:  # it adds up, since a cycling setpoint keeps coming back to the value
+        elif self._should_move(value, seen, situation):  # it adds up, as a cycling setpoint keeps returning
             self._stuck_s += elapsed_s - self._looked_s
         self._looked_s = elapsed_s
         return {
@@ -146,6 +144,13 @@ class Interlocks:
             "sensor": bool(self._blind(seen, situation)) if situation.chamber_answers else None,
             "table-fault": situation.table_fault is not None,
         }
+
+    def _should_move(self, value: float, seen: Conditions, situation: Situation) -> bool:
+        """Whole degrees or tenths rightly repeat at a setpoint. A meter's finer digits never rest."""
+        if self._is_metered and abs(value - round(value, 1)) > 1e-6:
+            return True
+        is_off = seen.setpoint_c is not None and abs(value - seen.setpoint_c) > _OFF_SETPOINT_K
+        return is_off and not situation.is_idle
 
     def _blind(self, seen: Conditions, situation: Situation) -> list[str]:
         blind = [name for key, name in self._sensors.items() if getattr(seen, key) is None]

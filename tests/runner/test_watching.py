@@ -183,6 +183,23 @@ async def test_a_frozen_sensor_is_found_though_the_program_keeps_coming_back_to_
         assert "has stuck" in (await t.finish()).reason
 
 
+async def test_a_frozen_thermocouple_earns_no_dwell_where_no_setpoint_is_known(tmp_path):
+    steps = "steps: [{voltage: 48 V, power: on, dwell: 1 h, wait_for: {air: {above: 75 C}}}]"
+    async with watching(tmp_path, steps, rig(None)) as t:
+        t.world.inject("frozen-meter", "scanner", at=400)
+        assert "has stuck" in (await t.finish()).reason
+
+
+@pytest.mark.parametrize("driver", ["binder-mb1", None])
+async def test_a_steady_soak_is_not_frozen_and_check_shows_the_programs_setpoint(tmp_path, driver):
+    steps = "steps: [{voltage: 48 V, power: on, dwell: 40 min, wait_for: {air: {above: 75 C}}}]"
+    async with watching(tmp_path, steps, rig(driver), physics(1, "{temperature: 80 C, lasts: 2 h}")) as t:
+        assert (await t.finish()).outcome == "passed"
+        async with t.bench() as bench:
+            if driver:
+                assert (await bench.instruments["chamber"].diagnose()).values["setpoint"].startswith("80 °C")
+
+
 @pytest.mark.parametrize(
     ("steps", "caution"),
     [
