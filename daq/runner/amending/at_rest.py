@@ -60,7 +60,7 @@ def amend_at_rest(store: Store, run_id: str, request: Request) -> Amendment:
             }
             outcome = result.outcome
             after = list(({unit.key: unit for unit in units} | batch.units).values())
-            is_worse = any(one.verdict != was.verdict for one, was in zip(after, units, strict=True))
+            is_worse = any(one.verdict != was.verdict for one, was in zip(after, units, strict=False))
             if result.ended_by == "completion" and result.safe and is_worse:
                 outcome, reason = outcome_of(Ending("completion", ""), after, (), is_safe=True)
                 summary = _overturned(summary, outcome, reason)
