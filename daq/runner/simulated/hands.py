@@ -21,8 +21,11 @@ class SimulatedHands(Hands):
         world, last = self._world, {seat.slot: seat for seat in seats}
         filled = {slot: seat for slot, seat in last.items() if seat.until_seq is None}
         world.take_out(*(slot for slot in world.units if slot not in filled))
+        refilled = {unit.slot for unit in world.former_units}
         for slot, seat in filled.items():
-            if (there := world.units[slot]).left_at is not None or there.turn != seat.turn:
+            # After a resume, a slot that began empty holds a unit that the run never had.
+            is_stranger = seat.after_seq is not None and slot not in refilled
+            if (there := world.units[slot]).left_at is not None or there.turn != seat.turn or is_stranger:
                 world.put_in(slot, seat.turn)
 
     def replace(self, amendments: Sequence[Amendment]) -> None:
