@@ -7,7 +7,7 @@ import bisect
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from daq.records import Conditions, Failure, Json, UnitResult, unit_key
 
@@ -132,6 +132,30 @@ class Seating:
         return self.stretches[self.stretch_of(seq)]
 
 
+class Headcount(NamedTuple):
+    units_in: int
+    failed: int
+    removed: int  # that had not failed
+    added: int
+
+
+def headcount(
+    seats: Sequence[Seat], units: Sequence[UnitResult], began_s: float, opened_s: float, closed_s: float
+) -> Headcount:
+    """From the end of one read point to the end of the next, so what the bench finds there counts in it."""
+    units_in = failed = removed = added = 0
+    for seat, unit in zip(seats, units, strict=False):
+        failed_s = unit.failure.elapsed_s if unit.failure else math.inf
+        if min(failed_s, seat.removed_s) <= began_s or seat.added_s > closed_s:
+            continue
+        units_in += seat.added_s < opened_s
+        added += unit.added and seat.added_s > began_s
+        has_failed = unit.failure is not None and failed_s <= closed_s
+        failed += has_failed
+        removed += unit.removed and not has_failed and seat.removed_s <= closed_s
+    return Headcount(units_in, failed, removed, added)
+
+
 def removal_reason(amendment: Amendment) -> str:
     return f"removed by {amendment.who}: {amendment.reason}"
 
@@ -142,6 +166,18 @@ def bench_failure(amendment: Amendment, row: Json) -> Failure:
     return Failure(
         amendment.elapsed_s, row["last_good_s"], BENCH, "", None, row["reason"], Conditions(), *times
     )
+
+
+def without_bench(units: Sequence[UnitResult], amendments: Iterable[Amendment]) -> list[UnitResult]:
+    """A bench failure reaches back to the bench's last pass, but the run's readings stay good."""
+    seen = list(units)
+    for row in (row for _, data in changes_of(amendments, "results") for row in data["rows"]):
+        failure = seen[unit].failure if (unit := row["unit"]) < len(seen) else None
+        if failure and failure.group == BENCH and row["passed"] is False:
+            seen[unit] = replace(
+                seen[unit], failure=None, last_good_s=row["good_s"], on_test_h=row["on_test_h"]
+            )
+    return seen
 
 
 def changed_units(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daq.amendments import Amendment, Seat, changes_of
+from daq.amendments import Amendment, Seat, changes_of, without_bench
 from daq.analysis.requests import DriftRequest
 from daq.analysis.sources import SIMULATED
 from daq.errors import InputError
@@ -125,14 +125,14 @@ def from_run(request: DriftRequest) -> Readings:
         group = _group(header.groups, request.group, measure)
         own = measure[group.name]
         scans = like_scans(store.database, run, group, own, request.temperature)
-        units, clock = store.units(run.id), StressClock.among(store.state(run.id))
+        judged, clock = store.units(run.id), StressClock.among(store.state(run.id))
         lives = {life.slot: life for life in store.run_lives(runs=[run.id])}
         retested = sum(bool(past.earlier) for past in store.pasts(run.id).values())
     columns: dict[str | None, list[int]] = {}
     for column, channel in enumerate(group.channels):
         columns.setdefault(channel.slot, []).append(column)
     traces: list[Trace] = []
-    for position, (seat, unit) in enumerate(zip(seats, units, strict=True)):
+    for position, (seat, unit) in enumerate(zip(seats, without_bench(judged, amendments), strict=True)):
         if seat.key in lives and seat.slot in columns:
             hours = _own_hours(unit, position, clock, scans.started_s)
             traces += _traces(group, scans, columns[seat.slot], seat, unit, lives[seat.key], hours)
@@ -143,6 +143,10 @@ def from_run(request: DriftRequest) -> Readings:
         {(one.about["slot"], one.about["turn"]) for one in traces}
     ):
         notes.append(f"Left out: {counted(unread, 'unit')} with no valid reading in these scans.")
+    if otherwise := sum(bool(one.failure and one.failure.group != group.name) for one in judged):
+        notes.append(
+            f"Failed on the bench or in another way, which is no crossing: {counted(otherwise, 'unit')}."
+        )
     if retested:
         notes.append(f"Hours in earlier runs are not counted: {counted(retested, 'unit')} had some.")
     if not request.limit and any(data["group"] == group.name for _, data in changes_of(amendments, "limit")):

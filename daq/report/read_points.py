@@ -4,14 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from daq.amendments import Seat
+from daq.amendments import Seat, headcount
 from daq.records import Event, Record, UnitResult
 
 
 @dataclass
 class Interval:
-    """It ends with its read point, so what the bench finds there counts in it."""
-
     title: str
     opened_s: float  # elapsed
     on_test_h: float | None = None
@@ -44,14 +42,7 @@ def intervals(
     if found and found[-1].closed_s < math.inf:
         found.append(Interval("the end" if has_ended else "the last record", math.inf))
     for one in found:
-        for seat, unit in zip(seats, units, strict=False):
-            failed_s = unit.failure.elapsed_s if unit.failure else math.inf
-            if min(failed_s, seat.removed_s) <= began_s or seat.added_s > one.closed_s:
-                continue
-            one.units_in += seat.added_s < one.opened_s
-            one.added += unit.added and seat.added_s > began_s
-            has_failed = unit.failure is not None and failed_s <= one.closed_s
-            one.failed += has_failed
-            one.removed += unit.removed and not has_failed and seat.removed_s <= one.closed_s
+        count = headcount(seats, units, began_s, one.opened_s, one.closed_s)
+        one.units_in, one.failed, one.removed, one.added = count
         began_s = one.closed_s
     return found

@@ -44,7 +44,7 @@ class Standing(Protocol):
 
 
 class LiveExposure(Saved):
-    VERSION = 3
+    VERSION = 4
     _exposure: Exposure
     _sieve: RunSieve
     _left_out: dict[str, dict[str, float]] = {}
@@ -52,6 +52,7 @@ class LiveExposure(Saved):
     _each: UnitExposure | None  # None where all units have the run's conditions
     _wild_rows: dict[str, int] = {}  # by stress: those in which a unit's own reading was out of reach
     _short: dict[int, str] = {}  # the units that a stop rule went on without, and why
+    _openings: list[float] = []  # when the chamber was given over to people, and taken back, by turns
 
     def __init__(
         self, profile: Profile, rig: Rig, journal: Journal, slots: Sequence[str], standing: Standing
@@ -84,6 +85,11 @@ class LiveExposure(Saved):
         if self._own:
             self._own.close()
         self._take(self._sieve.close())
+
+    def stand_still(self, is_open: bool) -> None:
+        """The time for which a read point stays open is no part of the acceleration factor."""
+        if is_open != len(self._openings) % 2:
+            self._openings.append(self._journal.elapsed())
 
     def notice_failures(self) -> None:
         """After each judgement."""
@@ -139,8 +145,18 @@ class LiveExposure(Saved):
     def _of_conditions(self) -> Json:
         if self._summary is None:
             left_out = {name: tally.copy() for name, tally in self._left_out.items()}
-            self._summary = self._exposure.summary() | {"out_of_reach": left_out}
+            found = self._summary = self._exposure.summary() | {"out_of_reach": left_out}
+            found["acceleration_factor"] = {
+                model: self._factor(hours, found["duration_h"])
+                for model, hours in found["equivalent_hours"].items()
+            }
         return self._summary
+
+    def _factor(self, hours: float, duration_h: float) -> float:
+        last_s = self._last[0]
+        edges = [min(at_s, last_s) for at_s in (*self._openings, last_s)]
+        open_s = sum(shut - opened for opened, shut in zip(edges[::2], edges[1::2], strict=False))
+        return hours / shut_h if (shut_h := duration_h - open_s / 3600) > 0 else 0.0
 
     def _hours_now(self, model: str) -> Floats | float:
         return self._each.hours(model) if self._each else self._of_conditions()["equivalent_hours"][model]
@@ -173,7 +189,7 @@ class LiveExposure(Saved):
             least = found["equivalent_hours"][model] = hours.item(unit)
             found["equivalent_hours_range"][model] = [least, float(hours[among].max())]
             found["slowest"][model] = self._slots[unit]
-            found["acceleration_factor"][model] = least / found["duration_h"] if found["duration_h"] else 0.0
+            found["acceleration_factor"][model] = self._factor(least, found["duration_h"])
             found["measured_h"][model] = each.measured_s(model).item(unit) / 3600
             if model not in each.cycles:
                 found["acceleration_factor_now"][model] = each.factor_now(model, unit)

@@ -1,9 +1,11 @@
 """The runner's part in a read point: it sees the power go off, tells people, and checks the fixture."""
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple
 
+from daq.amendments import headcount
 from daq.control.stepper import Stepper
 from daq.control.visit import Visit
 from daq.errors import InputError
@@ -50,6 +52,7 @@ class Visits:
         self._check: asyncio.Task[Checked] | None = None
         self._checked: Checked | None = None
         self._was: tuple[Visit, str] | None = None
+        self._amended = 0  # how many amendments the read point's count allows for
         self.mark()
 
     def mark(self) -> None:
@@ -77,6 +80,7 @@ class Visits:
         if visit and visit.stage == "unbias" and power.is_off():
             self._stepper.cool()
         self.mark()
+        self._keep_count(tally, is_open=bool(visit and visit.is_open))
         if was and was[0] is not visit and was[1] == "returning":
             tally.read_points[-1]["away_h"] = was[0].away_s / 3600
             if visit is None:
@@ -90,30 +94,44 @@ class Visits:
             return True
         return False
 
+    def _keep_count(self, tally: Tally, *, is_open: bool) -> None:
+        """What the bench finds at a read point counts in it, and not in the next."""
+        self._progress.exposure.stand_still(is_open)
+        point = tally.read_points[-1] if tally.read_points else None
+        if point is None or point.get("closed_s") is not None or (is_open and self._amended == tally.amended):
+            return
+        self._count(tally)
+        point["closed_s"] = None if is_open else self._journal.elapsed()
+
+    def _count(self, tally: Tally) -> None:
+        *earlier, point = tally.read_points
+        began_s = earlier[-1].get("closed_s") or earlier[-1]["elapsed_s"] if earlier else -1.0
+        units = self._progress.judge.results(False)
+        count = headcount(self._progress.seats, units, began_s, point["elapsed_s"], math.inf)
+        point["units_in"], point["failed"], self._amended = count.units_in, count.failed, tally.amended
+
     def _tell(self, visit: Visit, what: str, more: Json | None = None) -> None:
         self._journal.add(Event("read-point", f"{visit.title}: {what}", data=visit.to_json() | (more or {})))
 
     def _open(self, visit: Visit, tally: Tally) -> None:
-        visit.leaving_took_s, judge = visit.away_s, self._progress.judge
-        before = sum(point["failed"] for point in tally.read_points)
-        failed, surviving = judge.failed_count - before, int(judge.surviving.sum())
-        point = {
+        visit.leaving_took_s = visit.away_s
+        point: Json = {
             "number": len(tally.read_points) + 1,
             "title": visit.title,
             "planned": visit.is_planned,
             "elapsed_s": self._journal.elapsed(),
             "on_test_h": self._progress.on_test_s() / 3600,
-            "units_in": surviving + failed,
-            "failed": failed,
+            "closed_s": None,
             "away_h": None,
         }
         tally.read_points.append(point)
+        self._count(tally)
         left_s = visit.to_json()["back_in_s"]
         within = "" if left_s is None or left_s <= 0 else f" within {span(left_s)}"
         since = "the last one" if point["number"] != 1 else "the start"
         message = (
-            f"{visit.title}: power is off, and THE CHAMBER MAY BE OPENED. {failed} of "
-            f"{counted(surviving + failed, 'unit')} failed since {since}. "
+            f"{visit.title}: power is off, and THE CHAMBER MAY BE OPENED. {point['failed']} of "
+            f"{counted(point['units_in'], 'unit')} failed since {since}. "
             f"To go on{within}: stressrig continue"
         )
         self._journal.add(Event("read-point-open", message, "warning", visit.to_json() | point))

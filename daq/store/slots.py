@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.amendments import Seat
+from daq.amendments import Seat, without_bench
 from daq.records import Conditions, Event, OutputState, Scan, UnitResult
 from daq.store import streams
 from daq.store.results import StoredRun
@@ -197,7 +197,7 @@ def given(store: Store, run: StoredRun) -> dict[str, Given]:
     wiring = Wiring(run.header)
     if not (wiring.is_rack and run.header.units):
         return {}
-    units = store.units(run.id)
+    units = without_bench(store.units(run.id), store.amendments(run.id))
     seats = store.roster(run.id)[: len(units)]
     slots, from_s = [seat.slot for seat in seats], np.array([seat.added_s for seat in seats])
     cuts = {change.key: change for change in reversed(slot_changes(store, run)) if change.cut_off}

@@ -28,6 +28,7 @@ class PastReadPoint(BaseModel):
     title: str
     planned: bool
     elapsed_s: float
+    closed_s: float | None = None
     on_test_h: float
     units_in: int
     failed: int

@@ -4,9 +4,16 @@ import math
 
 import pytest
 
+from daq.amendments import Seat
+from daq.analysis.drift_sources import from_run
+from daq.analysis.requests import DriftRequest
 from daq.errors import InputError
 from daq.launch.steering import amend
 from daq.records import Scan
+from daq.report.facts import Facts
+from daq.result import Ending
+from daq.runner.simulated.hands import SimulatedHands
+from daq.store.slots import given
 from tests.runner.test_read_points import CYCLES, dwelt_s
 from tests.support.long_tests import at_read_point, damp, long_test, request, script, until, visit
 from tests.support.racks import n5700, physics, relays, rig_text
@@ -168,3 +175,75 @@ async def test_a_failed_unit_stays_failed_when_it_is_removed(tmp_path):
         unit = stored(t)[3]
         assert (result.outcome, unit.verdict, unit.removed) == ("failed", "fail", True)
         assert unit.reason == "failed on the bench: cracked"
+
+
+async def test_units_are_changed_after_a_shutdown_at_a_read_point(tmp_path):
+    async with long_test(tmp_path) as t:
+        t.when(lambda: t.run.stepper.phase == "open", lambda: t.run.stop(Ending("shutdown", "stopped")))
+        await t.finish()
+        amend(t.store, t.run.writer.run_id, request(remove=["2"], add={"2": "NEW"}))
+        visit(t)
+        assert [unit.verdict[0] for unit in (await t.finish()).units] == list("pippi")
+
+
+@pytest.mark.parametrize("at_rest", [False, True])
+async def test_a_bench_failure_counts_at_the_read_point_that_found_it(tmp_path, at_rest):
+    async with long_test(tmp_path, damp("read_points: [20 min, 40 min]")) as t:
+        found = {"results": [{"unit": "1", "passed": False}], "remove": ["2"]}
+        if at_rest:
+            await stop_at_read_point(t)
+            amend(t.store, t.run.writer.run_id, request(**found))
+
+        async def operator():
+            of_one_that_left = {"results": [{"unit": "2", "passed": False}]}
+            for changes in ({} if at_rest else found, of_one_that_left):
+                await at_read_point(t)
+                if changes:
+                    await t.run.amend(request(**changes))
+                await t.clock.sleep(60)
+                t.run.carry_on("lab")
+                await t.clock.sleep(120)
+
+        acted = script(t, operator)
+        result = await t.finish()
+        acted.result()
+        assert [(one["units_in"], one["failed"]) for one in result.read_points] == [(4, 1), (2, 0)]
+        assert "0 of 2 units failed" in t.said("read-point-open")[1]
+        reported = Facts(t.store, "last").read_points[:2]
+        assert [(one.units_in, one.failed) for one in reported] == [(4, 1), (2, 0)]
+
+
+@pytest.mark.parametrize("rig", RIGS)
+async def test_a_long_stay_at_a_read_point_leaves_the_acceleration_factor_alone(tmp_path, rig):
+    async with long_test(tmp_path, **RIGS[rig]) as t:
+        visit(t, stay_s=2 * 3600)
+        result = await t.finish()
+        shut_h = t.conditions()[-1][0] / 3600 - 2
+        assert result.acceleration_factor["chemical"] == pytest.approx(
+            result.equivalent_hours["chemical"] / shut_h, rel=0.02
+        )
+
+
+async def test_a_unit_that_fails_on_the_bench_keeps_the_readings_that_the_run_took(tmp_path):
+    async with long_test(tmp_path, damp(""), **RIGS["rack"]) as t:
+        await t.finish()
+        run_id, asked = t.run.writer.run_id, DriftRequest(run="last", data=str(t.store.folder))
+        before, figures = from_run(asked), given(t.store, t.store.run(run_id))
+        amend(t.store, run_id, request(results=[{"unit": "1", "passed": False}]))
+        after = from_run(asked)
+        assert len(after.traces) == 4
+        assert after.traces[0].time == pytest.approx(before.traces[0].time)
+        assert "which is no crossing: 1 unit" in " ".join(after.notes)
+        assert given(t.store, t.store.run(run_id)) == figures
+
+
+async def test_a_simulated_unit_added_to_an_empty_slot_is_the_same_one_after_a_resume(tmp_path):
+    first, added, nominals = Seat("1", "A"), Seat("2", "B", after_seq=9), []
+    for name, rosters in {"whole": [[first], [first, added]], "resumed": [[first, added]] * 2}.items():
+        (tmp_path / name).mkdir()
+        async with long_test(tmp_path / name) as t:
+            for seats in rosters:
+                SimulatedHands(t.world, {}).seat(seats)
+            nominals.append(t.world.groups["output"].points[1].nominal)
+            assert len(t.world.former_units) == 1
+    assert nominals[0] == nominals[1]

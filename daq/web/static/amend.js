@@ -180,7 +180,7 @@ function showRecord({ read_points, deviations, amendments }) {
     h("h1", "Read points and amendments"),
     deviations.map((words) => h("p.problem", `Deviation: ${words}`)),
     read_points.length > 0 &&
-      table(["Read point", "On test", "Units in", "Failed before it opened", "Away for"], read_points.map(point)),
+      table(["Read point", "On test", "Units in", "Failed", "Away for"], read_points.map(point)),
     amendments.length > 0 && table(["Amendment", "When", "Who", "What", "Why"], amendments.map(amendment)),
     h(".buttons", close),
   ];
