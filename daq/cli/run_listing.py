@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from daq.attempts import Past, Repair
+from daq.attempts import Past, Repair, folded
 from daq.cli.common import table
 from daq.cli.long_text import record_lines, standing
 from daq.records import Json, UnitResult
@@ -145,7 +145,8 @@ def one_serial(
     for found in store.find_serial(serial, limit=limit, **choice):
         run, remarks = found.run, _Remarks.of(store, found.run)
         values.append(run.to_json() | {"unit": remarks.unit_json(found.unit, found.past)})
-        cells = remarks.unit_cells(found.unit, found.past)
+        now = "" if folded(found.unit.serial) == folded(serial.strip()) else found.unit.serial
+        cells = {"Corrected to": now} | remarks.unit_cells(found.unit, found.past)
         rows.append({"Run": run.id, "Profile": run.profile, "Status": _status(run), **cells})
     return values, _table(rows) or [f"No run found with the serial number '{printable(serial)}'."]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from daq.amendments import STATE_PREFIX, Amendment, changes_of
 from daq.attempts import Attempt, Repair, folded, names_a_place
 from daq.errors import InputError
 from daq.records import Json, RunHeader
@@ -85,6 +86,17 @@ class Serials:
         """Oldest first: every run of these serial numbers."""
         chosen = {codec.storable(product)}, set(map(codec.storable, serials))
         return merged(self._attempts(self._rows(*chosen)), self._elsewhere(*chosen))
+
+    def once_called(self, serial: str, *, partial: bool) -> Condition:
+        """The units that had this serial number until it was corrected."""
+        renames = STATE.c.name.startswith(STATE_PREFIX) & STATE.c.data.contains('"rename"')
+        places, wanted = set(), folded(serial)
+        for key, text in self._database.tuples(sa.select(STATE.c.run, STATE.c.data).where(renames)):
+            for _, data in changes_of([Amendment.from_json(json.loads(text))], "rename"):
+                was = folded(data["was"])
+                if was == wanted or (partial and wanted in was):
+                    places.add((key, data["unit"]))
+        return sa.tuple_(UNIT.c.run, UNIT.c.position).in_(places) if places else sa.false()
 
     def _elsewhere(self, products: Collection[str], serials: Collection[str]) -> list[Attempt]:
         query = sa.select(STATE.c.data).join_from(RUN, STATE).order_by(RUN.c.key)

@@ -186,10 +186,11 @@ class Store(remarks.Remarks, series.Series):
     def find_serial(
         self, serial: str, *, partial: bool = False, limit: int | None = 200, **choice: Unpack[Choice]
     ) -> list[Sighting]:
-        """Newest first, in any letter case. `partial` finds the text anywhere in a serial number."""
+        """Newest first, in any letter case, also before a correction. `partial` finds the text anywhere."""
         serial, column = codec.storable(serial).strip(), UNIT.c.serial
         whole = sa.func.lower(column).in_([folded(serial), serial.lower()])
         matches = column.icontains(serial, autoescape=True) if partial else whole
+        matches = sa.or_(matches, self.serials.once_called(serial, partial=partial))
         found = self._units(sa.and_(matches, *self._chosen(choice)), limit)
         runs = {run.key: run for run in self._find(RUN.c.key.in_({key for key, _ in found}))}
         named = UNIT.c.serial.in_({unit.serial for _, unit in found})

@@ -138,3 +138,11 @@ def test_junit_skips_a_removed_unit(made):
     cases = ElementTree.fromstring(junit.of_run(made.store, "last")).iter("testcase")
     troubles = {case.get("name"): [one.tag for one in case if one.tag != "properties"] for case in cases}
     assert troubles == {"A": [], "B": ["skipped"], "C": ["failure"], "NEW": ["error"]}
+
+
+def test_a_failure_is_still_found_under_the_serial_number_that_was_corrected(made):
+    was = made.run.header.units["3"]
+    for text, partial in ((was.lower(), False), (was[1:], True)):
+        (found,) = made.store.find_serial(text, partial=partial)
+        assert (found.unit.serial, found.unit.verdict) == ("C", "fail")
+    assert made.store.find_serial(was[1:]) == []
