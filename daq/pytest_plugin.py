@@ -1,5 +1,6 @@
 """A `rig` fixture for users' own test suites. Nothing of stressrig is loaded until a test asks for it."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,18 @@ _OPTIONS = {
     "data": "the data folder",
     "left-alone": "how long a test may leave the rig alone, like 15min",
 }
+
+
+_SUCCEEDED = pytest.StashKey[bool]()
+
+
+class UnfinishedTest(Exception):
+    """Aborts the run of a test that failed, was skipped or was interrupted, so that no unit passes."""
+
+
+def pytest_runtest_makereport(item: pytest.Item, call: "pytest.CallInfo[None]") -> None:
+    if call.when == "call":
+        item.stash[_SUCCEEDED] = call.excinfo is None
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -35,7 +48,21 @@ def rig(request: pytest.FixtureRequest) -> "Iterator[Rig]":
         pytest.fail("say which rig: --stressrig-rig FILE, or --stressrig-sim", pytrace=False)
     if "sim" in given and "data" not in given:
         given["data"] = request.getfixturevalue("tmp_path_factory").mktemp("stressrig")
-    with daq.open_rig(**given) as opened:
+    with contextlib.suppress(UnfinishedTest), daq.open_rig(**given) as opened:
         run = opened.run
         request.node.user_properties += [("stressrig_run", run.id), ("stressrig_simulated", run.simulated)]
         yield opened
+        if not request.node.stash.get(_SUCCEEDED, False):
+            raise UnfinishedTest
+    if request.node.stash.get(_SUCCEEDED, False) and (failures := _failures(run.id, given.get("data"))):
+        pytest.fail("\n".join([f"in run {run.id}:", *failures]), pytrace=False)
+
+
+def _failures(run_id: str, data: str | None) -> list[str]:
+    """Those that the test did not mark itself."""
+    from daq.runner.by_hand import MARKS
+    from daq.store import open_store
+
+    with open_store(data) as store:
+        failed = (unit for unit in store.units(run_id) if unit.failure and unit.failure.group != MARKS)
+        return [f"{unit.serial} failed: {unit.reason}" for unit in failed]

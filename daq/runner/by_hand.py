@@ -28,7 +28,7 @@ from daq.store.codec import iso
 from daq.words import span
 from drivers.settings.spec import unknown
 
-_MARKS = "the check by hand"
+MARKS = "the check by hand"
 _SOAK_S = 300.0  # for the units to take on the air's temperature, where no sensor shows that they have
 _WARN_SHARE = 0.8
 
@@ -103,7 +103,7 @@ class HandRun(AmendableRun):
         message = f"{who} marked {named} as {state}"
         self.journal.add(Event("mark", message, data={"who": who, "slots": slots, "works": works}))
         self.progress.add_test(
-            _MARKS, dict.fromkeys(slots, works), f"stopped, by the word of {who}", self.seen
+            MARKS, dict.fromkeys(slots, works), f"stopped, by the word of {who}", self.seen
         )
         self._look_at_units(is_proven=False)
         self.stay()

@@ -11,6 +11,7 @@ import pytest
 
 import daq
 from daq.cli import typing_steps
+from daq.store import open_store
 from tests.support.processes import wait_for
 from tests.support.served_rig import Floor
 
@@ -120,3 +121,28 @@ def test_the_fixture_in_a_suite_of_its_own(tmp_path, monkeypatch, options, told)
     command = [sys.executable, "-m", "pytest", "-p", "daq.pytest_plugin", "--basetemp=temp", *options]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert told in done.stdout and done.returncode == (not options)
+
+
+DISAGREEING = """
+def test_blind(rig):
+    rig.step(temperature="-70 C", voltage="24 V", power=True, dwell="5 min")
+
+def test_refuted(rig):
+    rig.step(voltage="24 V", power=True)
+    assert False
+
+def test_marking(rig):
+    rig.step(voltage="24 V", power=True)
+    rig.stopped(1)
+"""
+
+
+def test_neither_a_test_nor_its_run_passes_when_the_other_fails(tmp_path, monkeypatch):
+    (tmp_path / "test_mine.py").write_text(DISAGREEING)
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    options = ["--stressrig-sim", "--stressrig-profile=halt", "--stressrig-data=runs"]
+    command = [sys.executable, "-m", "pytest", "-p", "daq.pytest_plugin", *options]
+    told = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120).stdout
+    assert "1 failed, 2 passed, 1 error" in told and "ERROR at teardown of test_blind" in told
+    with open_store(tmp_path / "runs") as store:
+        assert sorted(run.status for run in store.runs()) == ["aborted", "failed", "failed"]
