@@ -42,7 +42,7 @@ class Outlook:
         self.drift = DriftWatch(judge, settings.confidence / 100)
         self._lot = LotWatch(earlier, settings.false_alarm / 100)
         self._clock = StressClock()
-        self._stress_rises = any(step.ladders() for _, step in profile.steps())
+        self._stress_rises = profile.stress_rises
         self._newest: Json = {}
 
     def seat(self, seats: Sequence[Seat], hazard: MixedHazard) -> None:

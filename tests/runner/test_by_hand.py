@@ -52,6 +52,7 @@ async def test_conditions_stay_between_steps_and_the_run_is_saved_as_a_profile(t
         result = await played(t, operator)
         assert (result.outcome, result.amendments, t.is_safe) == ("passed", [], True)
         assert result.equivalent_hours["chemical"] > 0.1
+        assert not any(part["models"] for part in t.snapshots("forecast")[-1]["field"])
         run = t.store.run("last")
         saved = profile_of(
             saved_text(run.header, t.store.amendments(run.id, with_steps=True), run.id, "again")
