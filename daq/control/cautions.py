@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
 
 from daq.control.regimes import applies_no_stress
 from daq.control.timeline import Leg, legs
@@ -22,7 +21,6 @@ from daq.words import proves_only_the_profile, span
 from drivers.metering import HIGH_IMPEDANCE_OHMS, HighImpedance
 
 _QUANTITIES = {"V": "voltage", "A": "current"}
-_SELDOM_S = 1800.0  # between scans: from here on, the drift before a baseline may matter
 
 
 @dataclass(frozen=True)
@@ -169,7 +167,6 @@ def _of_judging(profile: Profile, rig: Rig | None) -> Iterator[str]:
         yield "no unit can pass, since nothing could fail one; give a group a limit, or add a test"
     for group in groups:
         yield from _of_group(group, path, [] if is_closed else tail)
-        yield from _of_late_baseline(group, path)
     if not is_closed and any(group.needs_power for group in groups) and (last := _supplies_on(tail)):
         for name in sorted(_supplies_on(path) - last):
             yield (
@@ -226,27 +223,6 @@ def _of_group(group: _Group, path: Sequence[Leg], tail: Sequence[Leg]) -> Iterat
         yield f"{name} has one baseline for several voltages, so a change of voltage may fail good units"
     if side := _unanchored(group):
         yield f"{name} has no {side}, so units that are all dead from the start would be their own baseline"
-
-
-def _of_late_baseline(group: _Group, path: Sequence[Leg]) -> Iterator[str]:
-    """A baseline is the second scan in a new climate, and absorbs the drift until then."""
-    criteria = group.criteria
-    if not criteria.relative or criteria.every < _SELDOM_S:
-        return
-    if group.quantity and not follows_climate(group.quantity):
-        return
-    for climate, together in groupby(path, lambda leg: (leg.held["temperature"], leg.held["humidity"])):
-        stay, scans = list(together), 0
-        if climate == (None, "off") or not group.is_due(stay[0]) or criteria.judge_after > stay[0].start_s:
-            continue
-        for leg in stay:
-            if scans < 2 and leg.do.step.dwell > 2 * criteria.every:
-                yield (
-                    f"{group.name} may drift unseen for {span(2 * criteria.every)} in {_title(leg)}, "
-                    "before it has a baseline there; begin with two short dwells that have scan: on"
-                )
-                return
-            scans += bool(leg.do.step.scan)
 
 
 def _meets_a_baseline(group: _Group, path: Sequence[Leg], tail: Sequence[Leg]) -> bool:

@@ -73,6 +73,12 @@ def _gap(one: float | None, other: float | None) -> float:
     return abs(one - other)
 
 
+def has_moved(before: Conditions, now: Conditions, within_k: float) -> bool:
+    """Whether a baseline from before would not do now."""
+    warmed_k = max(_gap(before.air_c, now.air_c), _gap(before.product_c, now.product_c))
+    return warmed_k > within_k or _gap(before.humidity_pct, now.humidity_pct) > HUMIDITY_WITHIN
+
+
 class Baselines(Saved):
     _baselines: list[_Baseline] = []
     _resting_at: Climate | None = None

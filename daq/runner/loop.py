@@ -98,6 +98,8 @@ class ControlLoop(RunParts):
             stepper.held("judge") and not is_away,
             stepper.tolerance,
         )
+        if stepper.phase == "dwell":
+            self.scans.follow_dwell(stepper.place.do_index, self.seen)
         if (quiet := self.plant.is_quiet()) and not self.is_open:
             self.scans.start_due(moment)
         self._pace.estimates(stepper.time_left)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from daq.control.demand import SLACK_S
 from daq.errors import InstrumentError
+from daq.measure.baselines import has_moved
 from daq.measure.stillness import Stillness
 from daq.profile.criteria import Criteria
 from daq.profile.profile import Profile
@@ -18,6 +19,8 @@ from daq.runner.bench.powered_scan import Moment, PoweredScan, Taken
 from daq.runner.journal import Journal
 
 _FIRST_RETRY_S = 5.0
+# Into a dwell. A baseline takes two scans and absorbs the drift until then; any sooner, the product may lag.
+_BASELINE_SCANS_S = (1800.0, 3600.0)
 
 
 @dataclass
@@ -33,6 +36,8 @@ class _Group:
     troubles: dict[str, tuple[float, str]] = field(default_factory=dict)
     job: asyncio.Task[Taken | None] | None = None
     busy: bool = False
+    judged_in: Conditions | None = None  # its last judged scan
+    extra_s: list[float] = field(default_factory=list)  # for a baseline
 
 
 class ScanSchedule:
@@ -45,6 +50,7 @@ class ScanSchedule:
         wake: Callable[[], None],
     ) -> None:
         self._bench, self._clock, self._journal, self._wake = bench, bench.clock, journal, wake
+        self._dwell: int | None = None
         self._holds = bench.rig.spec.links.meters == "hold"
         self._groups = [
             _Group(criteria, PoweredScan(bench, name, criteria, power), journal.elapsed())
@@ -61,6 +67,17 @@ class ScanSchedule:
         moment = Moment(seen, False, False, Tolerance())
         taken = [await taker.take(moment, True, self._journal.elapsed()) for taker in takers]
         return [one.scan for one in taken if one]
+
+    def follow_dwell(self, step: int, seen: Conditions) -> None:
+        """While that step dwells. A group that is seldom scanned still gets its baseline early."""
+        if step == self._dwell:
+            return
+        self._dwell, now = step, self._journal.elapsed()
+        for group in self._groups:
+            criteria, before = group.criteria, group.judged_in
+            is_seldom = criteria.relative and criteria.every > _BASELINE_SCANS_S[0]
+            if is_seldom and before and has_moved(before, seen, criteria.baseline_within):
+                group.extra_s = [now + after_s for after_s in _BASELINE_SCANS_S]
 
     def ask(self) -> None:
         """Have every group scanned afresh, judged if it can be."""
@@ -87,7 +104,7 @@ class ScanSchedule:
         return since + group.criteria.settle - self._journal.on_clock(0.0)
 
     def _next_start(self, group: _Group, moment: Moment) -> float:
-        start = min(group.due_s, group.retry_at_s)
+        start = min(group.due_s, group.retry_at_s, *group.extra_s[:1])
         judgeable = max(self._judgeable_at(group), group.again_at_s)
         if group.owed and moment.judging:
             start = min(start, judgeable)
@@ -129,6 +146,8 @@ class ScanSchedule:
                 group.due_s += group.criteria.every * (
                     1 + (now + SLACK_S - group.due_s) // group.criteria.every
                 )
+            if group.extra_s and group.extra_s[0] <= now + SLACK_S:
+                scheduled, group.extra_s = True, group.extra_s[1:]
             group.owed = (
                 (scheduled or group.owed) and group.criteria.has_limits and not (powered and moment.judging)
             )
@@ -200,6 +219,7 @@ class ScanSchedule:
                 job, group.job = group.job, None
                 if not job.cancelled() and (taken := job.result()):
                     found.append((taken.scan, taken.events))
+                    group.judged_in = taken.scan.conditions if taken.scan.judged else group.judged_in
         return found
 
     def cancel(self) -> None:

@@ -98,19 +98,3 @@ def test_a_relative_limit_on_a_current_under_several_voltages():
     rig = RIG.replace("quantity: voltage", "quantity: current, series_resistor: 1 ohm")
     assert said("rise: 50 %", ON, rig) == []
     assert "several voltages" in said("rise: 50 %", f"{ON}, {{voltage: 24 V, dwell: 1 h}}", rig)[0]
-
-
-@pytest.mark.parametrize(
-    ("criteria", "lead", "is_said"),
-    [
-        ("every: 24 h", "", True),
-        ("every: 24 h", "{temperature: 85 C, dwell: 10 min, scan: on}, ", True),
-        ("every: 24 h", "{temperature: 85 C, dwell: 10 min, scan: on}, {dwell: 5 min, scan: on}, ", False),
-        ("every: 24 h, judge_after: 48 h", "", False),
-        ("every: 1 min", "", False),
-    ],
-)
-def test_drift_that_a_late_baseline_would_absorb(criteria, lead, is_said):
-    steps = f"steps: [{lead}{{temperature: 85 C, dwell: 100 h}}]"
-    profile = profile_of(f"name: p\nmeasure: {{output: {{{criteria}, rise: 2 %}}}}\n{steps}")
-    assert ("drift unseen for 48 h" in " ".join(cautions(profile, rig_of(CHAINS)))) == is_said

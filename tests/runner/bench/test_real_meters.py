@@ -113,7 +113,7 @@ async def test_a_ready_rig_fits_its_profile_and_takes_as_long_as_planned(name):
     profile, clock = load_profile(name), VirtualClock()
     rig = rig_for(profile)
     assert cautions(profile, rig) == []
-    planned, ((group, criteria),) = timing(profile, rig), profile.spec.measure.items()
+    planned, ((group, criteria), *_) = timing(profile, rig), profile.spec.measure.items()
     async with simulate(rig, profile, 1, clock.now) as sim, open_bench(sim.rig, clock, sim.links()) as bench:
         scanner = ChannelReader(rig.groups[group], criteria, bench.instruments, clock)
         scan = scanner.scan(12, lambda error: pytest.fail(str(error)), judged=False)
