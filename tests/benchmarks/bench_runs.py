@@ -43,10 +43,10 @@ def one_run(program, name, data, *more):
 def simulated(folder, name, times):
     """Medians, in turn with release 1.0. Neither misses a tick, so equal hours are equal ticks."""
     programs = {"now": STRESSRIG, "baseline": [os.environ["STRESSRIG_BASELINE"]]}
-    rig = ("--rig", first_rig(folder, name))
+    rig = {"now": ("--rig", first_rig(folder, name)), "baseline": ()}
     rounds = [
         {
-            which: one_run(program, name, folder / f"{name}-{which}{n}", *rig)
+            which: one_run(program, name, folder / f"{name}-{which}{n}", *rig[which])
             for which, program in programs.items()
         }
         for n in range(times)

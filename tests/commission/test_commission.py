@@ -83,7 +83,9 @@ def is_safe(world):
 
 
 def test_a_right_rig_passes_and_later_runs_cite_it(tmp_path, cli):
-    with served(WHOLE, SPEED) as simulation:
+    # Moves of some seconds, which a busy machine can still time.
+    slow = WHOLE.replace("heating: 20 C/min, cooling: 10 C/min", "heating: 6 C/min, cooling: 3 C/min")
+    with served(slow, SPEED) as simulation:
         path = rig_file(tmp_path, simulation)
         record, steps = prove(path, Operator(simulation), trace=tmp_path / "t.jsonl")
         assert record.outcome == "passed", [step for step in record.steps if step.status != "passed"]
@@ -92,7 +94,7 @@ def test_a_right_rig_passes_and_later_runs_cite_it(tmp_path, cli):
         assert 30 < max(one.air for one in history) < 34 and max(one.voltage for one in history) == 5
         assert {"guard", "input door", "table fault", "relays closed", "load on"} < steps.keys()
         assert "held" in steps["input door"].detail and "ended safe" in steps["input alarm"].detail
-        truth = {"heating": 20 * SPEED, "cooling": 10 * SPEED}
+        truth = {"heating": 6 * SPEED, "cooling": 3 * SPEED}
         assert record.rates_k_per_min == pytest.approx(truth, rel=0.4)
         assert record.scan_s["output"] > 0
         assert record.rig_sha256 == hashlib.sha256(path.read_bytes()).hexdigest()

@@ -141,6 +141,15 @@ async def test_a_failed_unit_is_cut_off_and_its_load_released(tmp_path):
         assert load.currents_a == pytest.approx((2, 0, 2, 2), abs=0.02)
 
 
+async def test_an_idle_loads_voltage_leaves_out_the_units_that_are_cut_off(tmp_path):
+    async with rack(tmp_path, rig_text(n5700(), relays(), loads())) as t:
+        t.world.inject("unit-dies", slot="2", at=200)
+        await t.finish()
+        load = t.conditions()[-2][1].outputs[-1]
+        assert load.voltages_v[1] == pytest.approx(0, abs=0.05)
+        assert load.voltage_v == pytest.approx(12, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("head", "voltage"), [("when_failed: keep\n", "48 V"), ("", "{from: 46 V, to: 48 V, by: 2 V}")]
 )

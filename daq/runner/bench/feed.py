@@ -126,13 +126,14 @@ class Feed:
             known = [one for one in volts if one is not None]
             lowest = 0.0 if self.due & ~self.line.live else min(known, default=math.nan)
             due_v = (lowest, max(known)) if len(known) == len(volts) else (None, None)
+        typical = on or [one for index, one in enumerate(channels) if due >> index & 1] or channels
         each = channels if self.output.channels else ()
         return OutputState(
             self.name,
             kind,
             bool(on),
-            _mean([one.voltage for one in on or channels]),
-            _mean([one.current for one in on or channels]),
+            _mean([one.voltage for one in typical]),
+            _mean([one.current for one in typical]),
             due_v,
             tuple(one.voltage for one in each),
             tuple(one.current for one in each),
