@@ -17,7 +17,7 @@ from daq.profile.rig import load_rig
 from daq.store import open_store
 from drivers import replay_trace
 from tests.support.beside_a_rig import Operator, note_writes, served
-from tests.support.processes import hear_signals, wait_for
+from tests.support.processes import hear_signals, is_alive, wait_for
 
 SPEED = 30
 HEAD = """
@@ -231,6 +231,7 @@ def test_however_it_is_ended_the_rig_is_left_safe(tmp_path, ending):
                     child.send_signal(signal.SIGSTOP)
                     break
             wait_for(lambda: world.outputs()["supply"])
+            family = psutil.Process(child.pid).children(recursive=True)
             if ending.startswith("SIG"):
                 child.send_signal(getattr(signal, ending.split()[0]))
             else:
@@ -238,3 +239,5 @@ def test_however_it_is_ended_the_rig_is_left_safe(tmp_path, ending):
             assert child.wait(60) == (-signal.SIGKILL if "KILL" in ending else 3)
             assert "KILL" in ending or is_safe(world)
             wait_for(lambda: is_safe(world))
+            # A guard whose rig goes away before it has read the safe state back keeps trying.
+            wait_for(lambda: not any(map(is_alive, family)), "the guard to end")

@@ -25,6 +25,12 @@ def end_with_children(processes):
             process.kill()
 
 
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def wait_for(find, what="it"):
     deadline = time.monotonic() + 90
     while not (found := find()):
