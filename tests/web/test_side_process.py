@@ -10,6 +10,7 @@ from daq.store import Store
 from daq.web import views
 from daq.web.side_process import SideProcess
 from tests.support.mosquitto import until
+from tests.support.processes import is_alive
 from tests.support.runs import store  # noqa: F401
 
 SERVICE = """
@@ -37,13 +38,6 @@ async def test_it_outlasts_a_refusal_and_its_own_death(reader):
     assert await reader.json(views.serials, "1") == "[]"
 
 
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 async def test_it_imports_nothing_from_the_users_folder_and_ends_with_a_killed_service(store, tmp_path):  # noqa: F811
     (tmp_path / "signal.py").write_text("raise SystemExit('the script of a test engineer')")
     command = [sys.executable, "-P", "-c", SERVICE, store.folder]
@@ -52,4 +46,4 @@ async def test_it_imports_nothing_from_the_users_folder_and_ends_with_a_killed_s
         children = psutil.Process(service.pid).children(recursive=True)
         service.kill()
     assert children
-    await until(lambda: all(map(has_ended, children)))
+    await until(lambda: not any(map(is_alive, children)))
