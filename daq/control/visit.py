@@ -13,7 +13,6 @@ from daq.profile.rig import ROOM_C
 from daq.records import Conditions, Event, Json
 from daq.words import span
 
-AWAY = ("unbias", "cooling", "open", "checking")
 # Cool enough to touch, and too warm for the room's air to condense on.
 _BELOW_K, _ABOVE_K = 5.0, 10.0
 _WARN_SHARE = 0.75
