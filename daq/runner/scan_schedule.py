@@ -36,7 +36,7 @@ class _Group:
     troubles: dict[str, tuple[float, str]] = field(default_factory=dict)
     job: asyncio.Task[Taken | None] | None = None
     busy: bool = False
-    judged_in: Conditions | None = None  # its last judged scan
+    judged_in: Conditions | None = None  # its last judged scan; unknown after a resume
     extra_s: list[float] = field(default_factory=list)  # for a baseline
 
 
@@ -76,7 +76,7 @@ class ScanSchedule:
         for group in self._groups:
             criteria, before = group.criteria, group.judged_in
             is_seldom = criteria.relative and criteria.every > _BASELINE_SCANS_S[0]
-            if is_seldom and before and has_moved(before, seen, criteria.baseline_within):
+            if is_seldom and (before is None or has_moved(before, seen, criteria.baseline_within)):
                 group.extra_s = [now + after_s for after_s in _BASELINE_SCANS_S]
 
     def ask(self) -> None:

@@ -26,3 +26,11 @@ async def test_a_seldom_scanned_group_gets_its_baseline_within_an_hour(tmp_path,
         first, last = (t.scans()[at][1].values for at in (2, -1))
         assert [unit.verdict for unit in result.units] == [verdict] * 3
         assert ((last / first - 1 > 0.015) == (verdict == "fail")).all()
+
+
+async def test_a_resume_early_in_the_soak_does_not_put_the_baseline_off(tmp_path):
+    world = "simulation: {groups: {parts: {kind: conductor, nominal: 1 kohm, drift: 25 %}}}"
+    async with trial(tmp_path, SOAK, head=HEAD, rig=RIG, physics=world) as t:
+        await t.crash(at_s=1800)
+        result = await t.finish()
+        assert [unit.verdict for unit in result.units] == ["fail"] * 3
